@@ -1,0 +1,80 @@
+"""Exact MTGEN (Lester & Barr, arXiv:0708.1028) for awkward arrays and coffea.
+
+Start with ``mtgen`` inside an analysis of your own, or ``MTGenProcessor`` for a whole one.
+The names in ``__all__`` are the public surface. Modules that start with ``_`` are private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mtgen._errors import MTGenError, MTGenWarning, NonFiniteWarning, SearchLimitWarning
+from mtgen._version import __version__
+
+if TYPE_CHECKING:
+    from mtgen._analysis.processor import MTGenProcessor
+    from mtgen._analysis.result import load
+    from mtgen._endpoints.fit import fit_edges
+    from mtgen._variables.family import (
+        chi_scan,
+        mtgen,
+        mtgen_flip,
+        mtgen_lepton_collider,
+        mtgen_rpv,
+        mttgen,
+        solve,
+    )
+    from mtgen._variables.options import QuantumNumber
+    from mtgen._variables.single_split import meff, mt2, mt2_hemispheres, mt2_megajets
+
+__all__ = [
+    "MTGenError",
+    "MTGenProcessor",
+    "MTGenWarning",
+    "NonFiniteWarning",
+    "QuantumNumber",
+    "SearchLimitWarning",
+    "__version__",
+    "chi_scan",
+    "fit_edges",
+    "load",
+    "meff",
+    "mt2",
+    "mt2_hemispheres",
+    "mt2_megajets",
+    "mtgen",
+    "mtgen_flip",
+    "mtgen_lepton_collider",
+    "mtgen_rpv",
+    "mttgen",
+    "solve",
+]
+
+# Imported on first use, so that each caller pays only for the libraries that it needs.
+_HOMES = {
+    "_analysis.processor": ("MTGenProcessor",),
+    "_analysis.result": ("load",),
+    "_endpoints.fit": ("fit_edges",),
+    "_variables.family": (
+        "chi_scan",
+        "mtgen",
+        "mtgen_flip",
+        "mtgen_lepton_collider",
+        "mtgen_rpv",
+        "mttgen",
+        "solve",
+    ),
+    "_variables.options": ("QuantumNumber",),
+    "_variables.single_split": ("meff", "mt2", "mt2_hemispheres", "mt2_megajets"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"mtgen.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'mtgen' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

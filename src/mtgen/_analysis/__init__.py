@@ -1,0 +1,1 @@
+"""The config, the processor and the stored result."""

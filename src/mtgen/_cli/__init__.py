@@ -1,0 +1,1 @@
+"""The ``mtgen`` command: one thin module for each subcommand."""

@@ -1,0 +1,1 @@
+"""Files to event records, and event records to jets."""

@@ -1,0 +1,1 @@
+"""Filesets, executors and checkpoints."""

@@ -1,0 +1,1 @@
+"""Pythia samples from SLHA spectra."""

@@ -1,0 +1,1 @@
+"""The array functions that users call, and their input checks."""

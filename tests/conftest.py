@@ -1,0 +1,33 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+def shared_folder(name):
+    folder = SHARED / name
+    if not folder.is_dir():
+        pytest.skip(f"needs the outside files of ../shared/{name}, which is absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    return shared_folder("data")
+
+
+@pytest.fixture(scope="session")
+def shared_reference():
+    return shared_folder("reference")

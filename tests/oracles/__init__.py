@@ -1,0 +1,1 @@
+"""Expected values, computed without any of mtgen's code."""
