@@ -1,0 +1,86 @@
+"""Exact MTGEN (Lester & Barr, arXiv:0708.1028): from event files to mass edges."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from mtgen._cli.citations import CITATIONS
+from mtgen._errors import MTGenError, MTGenWarning
+from mtgen._version import __version__
+
+# Each is a module here with `add_arguments` and `main`, and its heavy imports inside `main`.
+COMMANDS = ("run", "generate", "inspect", "plot", "fit", "merge")
+
+EXIT_ERROR = 1
+EXIT_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit code."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = _parser(words[:1] if words and words[0] in COMMANDS else COMMANDS)
+    args = parser.parse_args(words)
+    if args.cite:
+        print(CITATIONS)
+        return 0
+    if args.command is None:
+        parser.error("name a command, such as: mtgen run FILE")
+    _escape_what_the_terminal_cannot_show()
+    try:
+        with warnings.catch_warnings():
+            _show_our_warnings_plainly()
+            return int(args.command_main(args))
+    except MTGenError as error:
+        print(f"mtgen: error: {error}", file=sys.stderr)
+        return EXIT_ERROR
+    except KeyboardInterrupt as interrupt:
+        print(f"\nmtgen: interrupted. {interrupt}".rstrip(), file=sys.stderr)
+        return EXIT_INTERRUPTED
+    except BrokenPipeError:
+        # The reader, such as `head`, has left. Keep Python's last flush from complaining too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return EXIT_ERROR
+
+
+def _parser(commands: Sequence[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="mtgen", description=__doc__, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"mtgen {__version__}")
+    parser.add_argument("--cite", action="store_true", help="print what to cite, as BibTeX")
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name in commands:
+        module = import_module(f"mtgen._cli.{name}")
+        description = module.__doc__ or ""
+        subparser = subparsers.add_parser(
+            name,
+            help=description.partition("\n")[0].replace("%", "%%"),
+            description=description,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            # A later flag must never change what somebody's abbreviation means.
+            allow_abbrev=False,
+        )
+        module.add_arguments(subparser)
+        subparser.set_defaults(command_main=module.main)
+    return parser
+
+
+def _escape_what_the_terminal_cannot_show() -> None:
+    """Batch jobs often have an ASCII locale, where a sample named γγ would end the command."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def _show_our_warnings_plainly() -> None:
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if issubclass(category, MTGenWarning):
+            print(f"mtgen: warning: {message}", file=sys.stderr)
+        else:
+            usual(message, category, *where, **more)
+
+    warnings.simplefilter("default", MTGenWarning)
+    warnings.showwarning = show
