@@ -1,0 +1,57 @@
+"""From Pythia's full event records to the columns that are stored."""
+
+import awkward as ak
+import numpy as np
+import pyarrow as pa
+from numpy.typing import DTypeLike
+
+from mtgen._errors import ConfigError
+from mtgen._simulation.origin import FIRST_OUTGOING, trace_origins
+
+_MOMENTUM = {"px": "px", "py": "py", "pz": "pz", "E": "e"}
+
+
+def stored_columns(events: ak.Array, precision: DTypeLike) -> pa.Table:
+    """The final-state particles with their origins, the two parents, and the weight."""
+    offsets = np.concatenate([[0], np.cumsum(ak.to_numpy(ak.num(events.prt)))])
+    entries = ak.flatten(events.prt)
+    pdg_id, status, mother1, mother2 = (
+        ak.to_numpy(entries[field]) for field in ("id", "status", "mother1", "mother2")
+    )
+    momentum = {name: ak.to_numpy(entries["p"][field]) for name, field in _MOMENTUM.items()}
+    _require_two_outgoing(offsets, mother1, mother2)
+
+    three_momentum = np.column_stack([momentum["px"], momentum["py"], momentum["pz"]])
+    origin, parents = trace_origins(offsets, pdg_id, status, mother1, mother2, three_momentum)
+    final, parents = np.flatnonzero(status > 0), parents.ravel()
+    particle_fields = {name: values[final].astype(precision) for name, values in momentum.items()}
+    particle_fields |= {"pdg_id": pdg_id[final], "origin": origin[final]}
+    parent_fields = {name: values[parents] for name, values in momentum.items()}
+    parent_fields |= {"mass": ak.to_numpy(entries["m"])[parents], "pdg_id": pdg_id[parents]}
+    columns = {
+        "particles": _lists(np.searchsorted(final, offsets), particle_fields),
+        "parents": _lists(2 * np.arange(len(offsets)), parent_fields),
+        "weight": pa.array(ak.to_numpy(events["info"]["weights"][:, 0])),
+    }
+    return pa.table(columns, schema=pa.schema(_never_missing(columns)))
+
+
+def _lists(offsets: np.ndarray, fields: dict[str, np.ndarray]) -> pa.ListArray:
+    arrays = {name: pa.array(values) for name, values in fields.items()}
+    records = pa.StructArray.from_arrays(list(arrays.values()), fields=_never_missing(arrays))
+    list_type = pa.list_(*_never_missing({"element": records}))
+    return pa.ListArray.from_arrays(offsets.astype(np.int32), records, type=list_type)
+
+
+def _never_missing(arrays: dict[str, pa.Array]) -> list[pa.Field]:
+    """Arrow's fields are nullable by default, which awkward would read as option types."""
+    return [pa.field(name, array.type, nullable=False) for name, array in arrays.items()]
+
+
+def _require_two_outgoing(offsets: np.ndarray, mother1: np.ndarray, mother2: np.ndarray) -> None:
+    outgoing = (mother1 == FIRST_OUTGOING - 2) & (mother2 == FIRST_OUTGOING - 1)
+    if np.any(np.add.reduceat(outgoing, offsets[:-1]) != 2):
+        raise ConfigError(
+            "Some events do not have exactly two particles leaving the hard process, so they have "
+            "no pair of parents. Switch on only 2 → 2 processes with --set."
+        )

@@ -1,0 +1,138 @@
+"""What to generate, and the Pythia commands that say so."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from mtgen._errors import ConfigError
+
+if TYPE_CHECKING:
+    from mtgen._simulation.slha import Spectrum
+
+BEAM_IDS = {"pp": (2212, 2212), "ee": (11, -11)}
+_LARGEST_PYTHIA_SEED = 900_000_000
+_LIGHT_SQUARKS = ",".join(str(base + quark) for base in (1000000, 2000000) for quark in range(1, 5))
+
+PROCESSES = {
+    "susy": ("SUSY:all = on",),
+    "squarks": (
+        "SUSY:gg2squarkantisquark = on",
+        "SUSY:qqbar2squarkantisquark = on",
+        "SUSY:qq2squarksquark = on",
+        f"SUSY:idVecA = {_LIGHT_SQUARKS}",
+        f"SUSY:idVecB = {_LIGHT_SQUARKS}",
+    ),
+    "gluinos": ("SUSY:gg2gluinogluino = on", "SUSY:qqbar2gluinogluino = on"),
+    "ttbar": ("Top:gg2ttbar = on", "Top:qqbar2ttbar = on"),
+    "qcd": ("HardQCD:all = on", "PhaseSpace:pTHatMin = 200"),
+    "custom": (),
+}
+_LEPTON_PROCESSES = {
+    # Pythia makes sleptons and squarks from quarks only.
+    "susy": ("SUSY:qqbar2chi0chi0 = on", "SUSY:qqbar2chi+chi- = on"),
+    "ttbar": ("Top:ffbar2ttbar(s:gmZ) = on",),
+    "custom": (),
+}
+_NEED_SPECTRUM = ("susy", "squarks", "gluinos")
+# Set by hand, these would give every file the same events, or a spectrum that is not recorded.
+_RESERVED = {"random:": "--seed", "slha:file": "the SPECTRUM argument"}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything that decides which events come out. The defaults are the paper's."""
+
+    spectrum: "Spectrum | None" = None
+    process: str = "susy"
+    beams: str = "pp"
+    sqrt_s: float = 14000.0
+    isr: bool = False
+    underlying_event: bool = False
+    parton_level: bool = False
+    settings: tuple[str, ...] = ()
+    seed: int = 1
+    events_per_file: int = 5000
+
+    def __post_init__(self) -> None:
+        self._check_physics()
+        if self.events_per_file < 1:
+            raise ConfigError(f"--events-per-file must be at least 1, not {self.events_per_file}.")
+        for setting in self.settings:
+            _check_setting(setting)
+
+    def _check_physics(self) -> None:
+        if self.beams not in BEAM_IDS:
+            raise ConfigError(f"Unknown beams {self.beams!r}. Choose pp or ee.")
+        if self.process not in self._processes:
+            raise ConfigError(
+                f"There is no process {self.process!r} for {self.beams} beams. "
+                f"Choose from {', '.join(self._processes)}."
+            )
+        if self.process in _NEED_SPECTRUM and self.spectrum is None:
+            raise ConfigError(
+                f"The process {self.process!r} needs a spectrum. Name an SLHA file or a shipped "
+                "spectrum, as in `mtgen generate sps4`."
+            )
+        if self.process == "custom" and not self.settings:
+            raise ConfigError(
+                "--process custom switches nothing on. Add a process with --set, as in "
+                "--set 'WeakDoubleBoson:ffbar2WW = on'."
+            )
+        if not (math.isfinite(self.sqrt_s) and self.sqrt_s >= 100):
+            raise ConfigError(
+                f"--sqrt-s is in GeV and must be at least 100, not {self.sqrt_s:g}. "
+                "For 14 TeV give 14000."
+            )
+        if self.underlying_event and self.beams == "ee":
+            raise ConfigError("e+e- beams have no underlying event. Drop --underlying-event.")
+
+    @property
+    def _processes(self) -> dict[str, tuple[str, ...]]:
+        return dict(PROCESSES if self.beams == "pp" else _LEPTON_PROCESSES)
+
+    def commands(self) -> list[str]:
+        """The Pythia commands. The user's own come last, so that they win."""
+        first, second = BEAM_IDS[self.beams]
+        switches = {
+            "PartonLevel:ISR": self.isr,
+            "PDF:lepton": self.isr,
+            "PartonLevel:MPI": self.underlying_event,
+            "PartonLevel:FSR": not self.parton_level,
+            "HadronLevel:all": not self.parton_level,
+            # Otherwise the SLHA file silently undoes the user's changes to masses and decays.
+            "SLHA:allowUserOverride": True,
+        }
+        return [
+            f"Beams:idA = {first}",
+            f"Beams:idB = {second}",
+            f"Beams:eCM = {float(self.sqrt_s)}",
+            *(f"{name} = {'on' if value else 'off'}" for name, value in switches.items()),
+            *self._processes[self.process],
+            *self.settings,
+        ]
+
+    def pythia_seed(self, part: int) -> int:
+        """A seed of its own for each file. Hashing keeps seeds 1 and 2 from sharing files."""
+        start = int.from_bytes(hashlib.sha256(str(self.seed).encode()).digest()[:8], "big")
+        return 1 + (start + part) % _LARGEST_PYTHIA_SEED
+
+    def identity(self) -> dict[str, Any]:
+        """What two files must share to be parts of one sample."""
+        return {
+            "settings": self.commands(),
+            "spectrum_sha256": self.spectrum.digest if self.spectrum else None,
+            "seed": self.seed,
+            "events_per_file": self.events_per_file,
+        }
+
+
+def _check_setting(setting: str) -> None:
+    # Pythia takes a line that starts with any other character for a comment.
+    if not setting.strip()[:1].isalnum() or "\n" in setting:
+        raise ConfigError(
+            f"--set {setting!r} is not one Pythia setting. Write it as 'Name:key = value'."
+        )
+    for prefix, flag in _RESERVED.items():
+        if setting.strip().lower().startswith(prefix):
+            raise ConfigError(f"--set {setting!r} is not allowed. Use {flag}.")

@@ -1,0 +1,152 @@
+"""Generate a whole sample: in parallel, and from where an earlier attempt stopped."""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mtgen._errors import ConfigError, FileError, MTGenError
+from mtgen._simulation.parts import part_path, read_metadata, write_part
+from mtgen._simulation.pythia import import_pythia
+from mtgen._simulation.recipe import Recipe
+
+MOST_FILES = 100_000
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A finished sample. Masses are in GeV, by PDG code."""
+
+    files: list[Path]
+    events: int
+    reused_events: int
+    aborted_events: int
+    cross_section_pb: float
+    cross_section_error_pb: float
+    masses: dict[int, float]
+    lsp_mass: float | None
+
+
+def generate(
+    recipe: Recipe,
+    events: int,
+    directory: Path,
+    workers: int = 1,
+    on_progress: Callable[[int], None] = lambda done: None,
+) -> Sample:
+    """Fill ``directory`` with ``events`` events, keeping the files that it already has."""
+    if workers < 1:
+        raise ConfigError(f"--workers must be at least 1, not {workers}.")
+    sizes = _file_sizes(events, recipe.events_per_file)
+    import_pythia()
+    missing = _missing_parts(recipe, sizes, directory)
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(
+            f"Cannot make the folder {directory}: {error.strerror}. Choose another with -o."
+        ) from error
+    done = reused = events - sum(missing.values())
+    on_progress(done)
+    for written in _write_parts(recipe, missing, directory, min(workers, len(missing))):
+        done += written
+        on_progress(done)
+    return _summarise([part_path(directory, part) for part in range(len(sizes))], reused)
+
+
+def _file_sizes(events: int, per_file: int) -> list[int]:
+    if events < 1:
+        raise ConfigError(f"--events must be at least 1, not {events}.")
+    if events > MOST_FILES * per_file:
+        raise ConfigError(
+            f"{events:,} events would need over {MOST_FILES:,} files. Raise --events-per-file, "
+            "or generate several samples with different seeds."
+        )
+    return [min(per_file, events - start) for start in range(0, events, per_file)]
+
+
+def _missing_parts(recipe: Recipe, sizes: list[int], directory: Path) -> dict[int, int]:
+    """Refuses a folder in which ``*.parquet`` would match anything but the sample asked for."""
+    missing = dict(enumerate(sizes))
+    for path in sorted(directory.glob("*.parquet")):
+        found = read_metadata(path)
+        for key, wanted in recipe.identity().items():
+            if found.get(key) != wanted:
+                raise FileError(
+                    f"{path} belongs to another sample: {_difference(key, found.get(key), wanted)}."
+                    " Choose another folder with -o, or remove this one."
+                )
+        part = found["part"]
+        if path != part_path(directory, part):
+            raise FileError(f"{path} is a renamed copy of part {part}. Move it out of the folder.")
+        if part >= len(sizes) or found["events"] > sizes[part]:
+            raise FileError(
+                f"{directory} already holds events beyond the {sum(sizes):,} asked for. Raise "
+                "--events, or choose another folder with -o."
+            )
+        if found["events"] == sizes[part]:
+            del missing[part]
+    return missing
+
+
+def _difference(key: str, found: Any, wanted: Any) -> str:
+    if key == "spectrum_sha256":
+        return "it has another spectrum"
+    if key == "settings" and isinstance(found, list):
+        changed = sorted(set(found) ^ set(wanted))
+        return f"the settings differ in {'; '.join(changed) or 'their order'}"
+    return f"it has {key.replace('_', ' ')} {found}, not {wanted}"
+
+
+def _write_parts(
+    recipe: Recipe, parts: dict[int, int], directory: Path, workers: int
+) -> Iterator[int]:
+    if workers <= 1:
+        yield from (write_part(recipe, part, size, directory) for part, size in parts.items())
+        return
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(workers, mp_context=context, initializer=_end_with_parent)
+    try:
+        jobs = [pool.submit(write_part, recipe, *part, directory) for part in parts.items()]
+        yield from (job.result() for job in as_completed(jobs))
+    except BrokenProcessPool as error:
+        raise MTGenError(
+            "A Pythia process died, perhaps for lack of memory. Finished files are kept: give "
+            "the same command again, with fewer --workers if it recurs."
+        ) from error
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _end_with_parent() -> None:
+    """A pool's workers would otherwise wait for ever once their parent is killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _summarise(files: list[Path], reused_events: int) -> Sample:
+    parts = [read_metadata(path) for path in files]
+    events = sum(part["events"] for part in parts)
+    # Each file holds its own estimate of the one cross-section.
+    mean = sum(part["cross_section_pb"] * part["events"] for part in parts) / events
+    variance = sum((part["cross_section_error_pb"] * part["events"]) ** 2 for part in parts)
+    return Sample(
+        files=files,
+        events=events,
+        reused_events=reused_events,
+        aborted_events=sum(part["aborted_events"] for part in parts),
+        cross_section_pb=mean,
+        cross_section_error_pb=variance**0.5 / events,
+        masses={int(code): mass for code, mass in parts[0]["masses"].items()},
+        lsp_mass=parts[0]["lsp_mass"],
+    )

@@ -1,0 +1,170 @@
+"""SUSY Les Houches Accord spectra (hep-ph/0311123), shipped or the user's own.
+
+Pythia's reader takes ``7.3D+02`` for 7.3 and skips lines that it cannot parse. So it is only ever
+given text that has been checked and rewritten here.
+"""
+
+import hashlib
+import math
+import re
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mtgen._errors import FileError, MTGenWarning
+from mtgen._events.text import read_text
+
+_SHIPPED = Path(__file__).with_name("spectra")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_INTEGER = re.compile(r"[+-]?\d{1,10}", re.ASCII)
+_SCALE = re.compile(r"\bQ\s*=\s*", re.IGNORECASE)
+_BRANCHING_TOLERANCE = 0.02
+
+
+@dataclass(frozen=True)
+class Decay:
+    branching_fraction: float
+    products: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Masses (GeV, without their sign) and decays by PDG code, and clean text for Pythia."""
+
+    name: str
+    text: str = field(repr=False)
+    masses: dict[int, float] = field(repr=False)
+    decays: dict[int, list[Decay]] = field(repr=False)
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(self.text.encode()).hexdigest()
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in _SHIPPED.glob("*.slha"))
+
+
+def load_spectrum(name_or_path: str | Path) -> Spectrum:
+    """Read an SLHA file, or else the shipped spectrum of that name."""
+    path = Path(name_or_path).expanduser()
+    if not path.is_file():
+        name = str(name_or_path).lower()
+        if name not in shipped_names():
+            raise FileError(
+                f"There is no SLHA file {path}. Give a file's path, or one of the shipped "
+                f"spectra: {', '.join(shipped_names())}."
+            )
+        path = _SHIPPED / f"{name}.slha"
+    return parse_spectrum(read_text(path), path)
+
+
+def parse_spectrum(text: str, path: Path) -> Spectrum:
+    parser = _Parser()
+    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), start=1):
+        if words := line.partition("#")[0].replace("\N{MINUS SIGN}", "-").split():
+            try:
+                parser.read(words)
+            except ValueError as error:
+                raise FileError(f"{path}, line {number}: {error}: {line.strip()[:80]!r}") from None
+    if not parser.masses:
+        raise FileError(f"{path} has no masses. An SLHA spectrum needs a BLOCK MASS.")
+    for code, decays in parser.decays.items():
+        total = sum(abs(decay.branching_fraction) for decay in decays)
+        if decays and abs(total - 1) > _BRANCHING_TOLERANCE:
+            warnings.warn(
+                f"{path}: the branching fractions of {code} add up to {total:.3g}, and Pythia "
+                "will rescale them to 1. Check that the file is complete.",
+                MTGenWarning,
+                stacklevel=2,
+            )
+    return Spectrum(path.stem, "\n".join(parser.lines) + "\n", parser.masses, parser.decays)
+
+
+class _Parser:
+    """Takes one line at a time, without its comment. Raises ValueError for a bad one."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self.masses: dict[int, float] = {}
+        self.decays: dict[int, list[Decay]] = {}
+        self._section = ""
+        self._channels: list[Decay] = []
+
+    def read(self, words: list[str]) -> None:
+        keyword = words[0].upper()
+        if keyword == "BLOCK":
+            self._start_block(words)
+        elif keyword == "DECAY":
+            self._start_decay(words)
+        elif keyword == "XSECTION":
+            self._section = keyword
+        elif not self._section:
+            raise ValueError("expected BLOCK or DECAY; start a comment with #")
+        elif self._section == "DECAY":
+            self._read_channel(words)
+        elif self._section == "MASS":
+            self._read_mass(words)
+        elif self._section != "XSECTION":
+            self._read_entry(words)
+
+    def _start_block(self, words: list[str]) -> None:
+        if len(words) < 2:
+            raise ValueError("a BLOCK needs a name")
+        self._section = words[1].upper()
+        rest = _SCALE.sub("Q= ", " ".join(words[2:])).split()
+        self.lines.append(" ".join(["BLOCK", self._section, *map(_tidy, rest)]))
+
+    def _start_decay(self, words: list[str]) -> None:
+        if len(words) != 3:
+            raise ValueError("expected DECAY, a PDG code and a width")
+        code = _integer(words[1])
+        if code in self.decays:
+            raise ValueError(f"a second decay table for {code}; keep one")
+        self._section, self._channels = "DECAY", self.decays.setdefault(code, [])
+        self.lines.append(f"DECAY {code} {_real(words[2])!r}")
+
+    def _read_channel(self, words: list[str]) -> None:
+        fraction, integers = _real(words[0]), [_integer(word) for word in words[1:]]
+        if len(integers) < 2 or integers[0] != len(integers) - 1:
+            raise ValueError("expected a branching fraction, a count, and that many PDG codes")
+        self._channels.append(Decay(fraction, tuple(integers[1:])))
+        self.lines.append(f" {fraction!r} {' '.join(map(str, integers))}")
+
+    def _read_mass(self, words: list[str]) -> None:
+        if len(words) != 2:
+            raise ValueError("expected a PDG code and a mass")
+        code, mass = _integer(words[0]), _real(words[1])
+        if self.masses.setdefault(code, abs(mass)) != abs(mass):
+            raise ValueError(f"a second mass for {code}; keep one")
+        self.lines.append(f" {code} {mass!r}")
+
+    def _read_entry(self, words: list[str]) -> None:
+        # Programs put names and messages in blocks of their own, so words are allowed there.
+        if self._section in _NUMERIC_BLOCKS or self._section.endswith("MIX"):
+            for word in words:
+                _real(word)
+        self.lines.append(" " + " ".join(map(_tidy, words)))
+
+
+_NUMERIC_BLOCKS = frozenset(
+    "MODSEL SMINPUTS MINPAR EXTPAR ALPHA GAUGE MSOFT AU AD AE YU YD YE TU TD TE QNUMBERS "
+    "RVLAMLLE RVLAMLQD RVLAMUDD".split()
+)
+
+
+def _integer(word: str) -> int:
+    if not _INTEGER.fullmatch(word):
+        raise ValueError(f"{word[:30]!r} should be a whole number")
+    return int(word)
+
+
+def _real(word: str) -> float:
+    value = float(word.lower().replace("d", "e")) if _NUMBER.fullmatch(word) else math.nan
+    if not math.isfinite(value):
+        raise ValueError(f"{word[:30]!r} should be a finite number, written like 7.33E+02")
+    return value
+
+
+def _tidy(word: str) -> str:
+    return repr(_real(word)) if _NUMBER.fullmatch(word) and not _INTEGER.fullmatch(word) else word
