@@ -18,6 +18,9 @@ _SHIPPED = Path(__file__).with_name("spectra")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _INTEGER = re.compile(r"[+-]?\d{1,10}", re.ASCII)
 _SCALE = re.compile(r"\bQ\s*=\s*", re.IGNORECASE)
+_NUMERIC_BLOCK = re.compile(
+    r"MODSEL|SMINPUTS|MINPAR|EXTPAR|ALPHA|GAUGE|MSOFT|QNUMBERS|[AYT][UDE]|RVLAM...|.*MIX"
+)
 _BRANCHING_TOLERANCE = 0.02
 
 
@@ -141,16 +144,10 @@ class _Parser:
 
     def _read_entry(self, words: list[str]) -> None:
         # Programs put names and messages in blocks of their own, so words are allowed there.
-        if self._section in _NUMERIC_BLOCKS or self._section.endswith("MIX"):
+        if _NUMERIC_BLOCK.fullmatch(self._section):
             for word in words:
                 _real(word)
         self.lines.append(" " + " ".join(map(_tidy, words)))
-
-
-_NUMERIC_BLOCKS = frozenset(
-    "MODSEL SMINPUTS MINPAR EXTPAR ALPHA GAUGE MSOFT AU AD AE YU YD YE TU TD TE QNUMBERS "
-    "RVLAMLLE RVLAMLQD RVLAMUDD".split()
-)
 
 
 def _integer(word: str) -> int:

@@ -1,0 +1,36 @@
+"""A two-dimensional histogram as a colour map, such as MTGEN against χ."""
+
+import hist
+import numpy as np
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from mtgen._plots.frame import View
+from mtgen._plots.style import new_figure, set_titles
+
+
+def density_figure(histogram: hist.Hist, view: View) -> Figure:
+    """The first axis across and the second up. The view's range and merging are the second's."""
+    figure = new_figure()
+    axes = figure.subplots()
+    across, up = histogram.axes
+    columns = view.binned([histogram[index, :] for index in range(len(across))])  # type: ignore[misc]
+    values = np.array([column.values for column in columns])
+    hidden = values <= 0 if view.log else values == 0
+    if hidden.all():
+        axes.text(0.5, 0.5, "No events in this range", ha="center", transform=axes.transAxes)
+    else:
+        mesh = axes.pcolormesh(
+            across.edges,
+            columns[0].edges,
+            np.ma.masked_array(values, hidden).T,
+            norm=LogNorm() if view.log else Normalize(),
+            rasterized=True,
+        )
+        label = "Fraction of the column" if view.normalise else "Events / bin"
+        figure.colorbar(mesh, ax=axes, label=label)
+    axes.set(xlim=across.edges[[0, -1]], ylim=columns[0].edges[[0, -1]])
+    axes.set_xlabel(across.label, parse_math=False)
+    axes.set_ylabel(up.label, parse_math=False)
+    set_titles(axes, view.title, view.luminosity)
+    return figure

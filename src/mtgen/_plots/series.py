@@ -1,0 +1,109 @@
+"""Pick the histograms to draw out of a result."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import hist
+
+from mtgen._analysis.result import Result
+from mtgen._errors import InputError
+
+# What a plot shows unless it is asked for more.
+DEFAULT_BIN = {"region": "inclusive", "variation": "nominal"}
+
+
+@dataclass(frozen=True)
+class Series:
+    """One sample's histogram, in one region and variation."""
+
+    sample: str
+    label: str
+    histogram: hist.Hist
+    is_data: bool = False
+
+
+def histogram_names(result: Result, dimensions: int) -> list[str]:
+    """The histograms with this many numeric axes, and none other than region and variation."""
+    names = {}
+    for output in result.values():
+        for name, value in output.items():
+            if isinstance(value, hist.Hist):
+                axes = [axis for axis in value.axes if axis.name not in DEFAULT_BIN]
+                names[name] = len(axes) == dimensions and all(axis.traits.ordered for axis in axes)
+    return [name for name, drawable in names.items() if drawable]
+
+
+def bins_of(result: Result, name: str, axis: str) -> list[str]:
+    """The regions or variations that any sample has, the default first."""
+    found = [DEFAULT_BIN[axis]]
+    for output in result.values():
+        if name in output and axis in output[name].axes.name:
+            found += list(output[name].axes[axis])
+    return list(dict.fromkeys(found))
+
+
+def select(
+    result: Result,
+    name: str,
+    samples: Sequence[str] = (),
+    regions: Sequence[str] = (),
+    variations: Sequence[str] = (),
+) -> list[Series]:
+    """A series for each sample, region and variation. Data has no variations: it comes once."""
+    require_known("sample", samples, list(result))
+    require_known("region", regions, bins_of(result, name, "region"))
+    require_known("variation", variations, bins_of(result, name, "variation"))
+    series = []
+    for sample in dict.fromkeys(samples or result):
+        if name not in result[sample]:
+            continue
+        is_data = bool(result.summary["samples"][sample].get("is_data"))
+        its_variations = variations if variations and not is_data else [DEFAULT_BIN["variation"]]
+        for region, variation in product(regions or [DEFAULT_BIN["region"]], its_variations):
+            label = [
+                sample,
+                *[region] * (len(regions) > 1),
+                *[variation] * (len(its_variations) > 1),
+            ]
+            histogram = _slice(result[sample][name], {"region": region, "variation": variation})
+            series.append(Series(sample, ", ".join(label), histogram, is_data))
+    if not series:
+        raise InputError(f"None of the chosen samples has the histogram {name!r}.")
+    return series
+
+
+def require_known(kind: str, asked: Sequence[str], known: Sequence[str]) -> None:
+    for name in asked:
+        if name not in known:
+            raise InputError(
+                f"This result has no {kind} {name!r}. Choose from: {', '.join(map(repr, known))}."
+            )
+
+
+def luminosity_label(result: Result) -> str:
+    luminosity = result.summary["config"].get("luminosity_fb")
+    return f"{luminosity:g} fb⁻¹" if luminosity else ""
+
+
+def unscaled_simulation(result: Result, samples: Sequence[str]) -> list[str]:
+    """The simulated samples whose sizes cannot be compared with the data's, or each other's."""
+    summaries = result.summary["samples"]
+    return [
+        sample
+        for sample in samples
+        if not summaries[sample].get("is_data")
+        and not (luminosity_label(result) and summaries[sample].get("cross_section_pb"))
+    ]
+
+
+def _slice(histogram: hist.Hist, bins: Mapping[str, str]) -> hist.Hist:
+    index: dict[Any, Any] = {}
+    for axis in histogram.axes:
+        if axis.name in bins:
+            # A variation that a sample lacks leaves that sample as it is.
+            wanted = bins[axis.name]
+            index[axis.name] = wanted if wanted in list(axis) else DEFAULT_BIN[axis.name]
+    sliced: Any = histogram[index] if index else histogram
+    return sliced  # type: ignore[no-any-return]
