@@ -1,0 +1,1 @@
+"""Where each kind of file keeps its jets, particles, MET and weights."""

@@ -1,0 +1,128 @@
+"""The config's ``input`` block: how to read files that do not say it all themselves."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    field_validator,
+    model_validator,
+)
+
+
+class _Block(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    def given(self) -> dict[str, str]:
+        return self.model_dump(exclude_none=True)
+
+
+class ObjectBranches(_Block):
+    """The branch of each component: pt, eta, phi or px, py, pz; then mass or energy."""
+
+    pt: str | None = None
+    eta: str | None = None
+    phi: str | None = None
+    px: str | None = None
+    py: str | None = None
+    pz: str | None = None
+    mass: str | None = Field(None, description="With neither this nor energy: massless.")
+    energy: str | None = None
+    charge: str | None = None
+    pdg_id: str | None = None
+    status: str | None = Field(None, description="Only objects with status 1 are taken.")
+    origin: str | None = Field(None, description="0 or 1 for the parent, -1 for the rest.")
+    pileup_weight: str | None = Field(None, description="Scales each four-momentum.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_symbols(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        symbols = {"E": "energy", "e": "energy", "m": "mass", "M": "mass"}
+        spelled = {symbols.get(key, key): branch for key, branch in given.items()}
+        if len(spelled) < len(given):
+            raise ValueError("the mass or the energy is given twice")
+        return spelled
+
+    @model_validator(mode="after")
+    def _one_set_of_coordinates(self) -> "ObjectBranches":
+        polar, cartesian = {"pt", "eta", "phi"}, {"px", "py", "pz"}
+        if self.given().keys() & (polar | cartesian) not in (polar, cartesian):
+            raise ValueError("give either pt, eta and phi, or px, py and pz")
+        if self.mass and self.energy:
+            raise ValueError("give either mass or energy, not both")
+        return self
+
+
+class MetBranches(_Block):
+    """The branches of the missing transverse momentum: pt and phi, or px and py."""
+
+    pt: str | None = None
+    phi: str | None = None
+    px: str | None = None
+    py: str | None = None
+
+    @model_validator(mode="after")
+    def _one_set_of_coordinates(self) -> "MetBranches":
+        if self.given().keys() not in ({"pt", "phi"}, {"px", "py"}):
+            raise ValueError("give either pt and phi, or px and py")
+        return self
+
+
+def _name_or_branches(given: Any) -> str:
+    return "name" if isinstance(given, str) else "branches"
+
+
+def _listed(given: Any) -> Any:
+    return [given] if isinstance(given, int | str) else given
+
+
+# The discriminator keeps a mistake in a mapping from being reported as "not a string" as well.
+_Objects = Annotated[
+    Annotated[str, Tag("name")] | Annotated[ObjectBranches, Tag("branches")],
+    Discriminator(_name_or_branches),
+]
+_Met = Annotated[
+    Annotated[str, Tag("name")] | Annotated[MetBranches, Tag("branches")],
+    Discriminator(_name_or_branches),
+]
+_Codes = Annotated[tuple[int, ...], BeforeValidator(_listed)]
+
+
+class ReadOptions(_Block):
+    """How files are read. Whatever is left out comes from the file's format."""
+
+    tree: str | None = Field(None, description="The TTree or RNTuple, where a file has several.")
+    unit: Literal["GeV", "MeV"] | None = Field(None, description="The unit of a flat file.")
+    jets: _Objects | None = Field(None, description="A collection's name, or its branches.")
+    particles: _Objects | None = Field(None, description="What is clustered, or taken as it is.")
+    electrons: _Objects | None = None
+    muons: _Objects | None = None
+    photons: _Objects | None = None
+    met: _Met | None = Field(None, description="One of the file's MET choices, or its branches.")
+    weight: str | None = Field(None, description="The event weight's branch or name, or 'none'.")
+    pileup_weights: bool = Field(True, description="Apply the candidates' pile-up weights.")
+    invisible: _Codes = Field((), description="Further PDG codes that escape unseen.")
+    visible: _Codes = Field((), description="PDG codes that are seen, whatever the default.")
+    parents: _Codes = Field((), description="PDG codes of the pair, for the generator history.")
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _any_case(cls, unit: Any) -> Any:
+        return {"gev": "GeV", "mev": "MeV"}.get(str(unit).strip().lower(), unit)
+
+    @field_validator("invisible", "visible", "parents")
+    @classmethod
+    def _with_antiparticles(cls, codes: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted({abs(code) for code in codes}))
+
+    @model_validator(mode="after")
+    def _seen_or_unseen(self) -> "ReadOptions":
+        if both := set(self.invisible) & set(self.visible):
+            raise ValueError(f"{min(both)} is listed as both visible and invisible")
+        return self
