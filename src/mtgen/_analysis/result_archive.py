@@ -1,0 +1,89 @@
+"""Nested dicts of numbers, text and histograms as bytes, with no pickle.
+
+The bytes are a numpy ``.npz``. Its entry ``tree`` is JSON, with histograms in the UHI form
+(https://uhi.readthedocs.io), and the other entries are their bin contents.
+"""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import hist
+import numpy as np
+from hist.serialization import from_uhi, to_uhi
+
+from mtgen._errors import FileError
+
+FORMAT_VERSION = 1
+
+_DAMAGE = (
+    AttributeError,
+    EOFError,
+    LookupError,
+    RecursionError,
+    TypeError,
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+def pack(content: Mapping[str, Any]) -> bytes:
+    arrays: dict[str, Any] = {}
+    tree = {"format_version": FORMAT_VERSION, "content": _encode(content, arrays)}
+    arrays["tree"] = np.frombuffer(json.dumps(tree).encode(), dtype=np.uint8)
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def unpack(data: bytes, name: object) -> dict[str, Any]:
+    """The reverse of `pack`. `name` says where the bytes came from, for errors."""
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+            tree = json.loads(arrays["tree"].tobytes())
+            check_format_version(tree, name)
+            return dict(_decode(tree["content"], arrays))
+    except _DAMAGE as error:
+        raise FileError(f"{name} is damaged ({error}). Copy it again, or redo the run.") from error
+
+
+def check_format_version(stored: object, name: object) -> None:
+    version = stored.get("format_version") if isinstance(stored, dict) else None
+    if not isinstance(version, int):
+        raise FileError(f"{name} has no format_version, so mtgen did not write it.")
+    if version > FORMAT_VERSION:
+        raise FileError(
+            f"{name} has format_version {version}, and this mtgen reads up to {FORMAT_VERSION}. "
+            "Upgrade mtgen."
+        )
+
+
+# Every JSON object is a one-key tag, so that no name of the user's can be taken for one.
+def _encode(value: Any, arrays: dict[str, Any]) -> Any:
+    if isinstance(value, hist.Hist):
+        return {"histogram": _encode(to_uhi(value), arrays)}
+    if isinstance(value, np.ndarray):
+        key = f"array_{len(arrays)}"
+        arrays[key] = value
+        return {"array": key}
+    if isinstance(value, Mapping):
+        return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
+    if isinstance(value, list | tuple):
+        return [_encode(item, arrays) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _decode(node: Any, arrays: Any) -> Any:
+    if isinstance(node, list):
+        return [_decode(item, arrays) for item in node]
+    if not isinstance(node, dict):
+        return node
+    if "histogram" in node:
+        return from_uhi(_decode(node["histogram"], arrays))
+    if "array" in node:
+        return arrays[node["array"]]
+    return {key: _decode(item, arrays) for key, item in node["dict"].items()}

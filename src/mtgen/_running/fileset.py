@@ -1,0 +1,70 @@
+"""From the paths and patterns that a user lists to the files that they mean."""
+
+import glob
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import fsspec
+
+from mtgen._errors import ConfigError, FileError
+from mtgen._events.containers.storage import is_url
+
+
+def expand(sample: str, entries: Sequence[str]) -> dict[str, str]:
+    """Each file of a sample, in order, with the entry that named it."""
+    files: dict[str, str] = {}
+    first_spelling: dict[str, str] = {}
+    for entry in entries:
+        for path in _matches(entry):
+            place = _location(path)
+            if place in first_spelling:
+                earlier = first_spelling[place]
+                also = "" if earlier == path else f" (also as {earlier})"
+                raise ConfigError(
+                    f"sample {sample!r} lists {path} twice{also}, "
+                    "so its events would count twice. List it once."
+                )
+            first_spelling[place] = path
+            files[path] = entry
+    return files
+
+
+def _location(path: str) -> str:
+    """One spelling for all the ways to name a file."""
+    return path if is_url(path) else os.path.realpath(path)
+
+
+def _matches(entry: str) -> list[str]:
+    if is_url(entry):
+        return _remote_matches(entry)
+    if os.path.lexists(entry) or not glob.has_magic(entry):
+        return [entry]
+    found = glob.glob(_escape_real_folders(entry), recursive=True)  # noqa: PTH207
+    return _some(entry, [path for path in found if not Path(path).is_dir()])
+
+
+def _escape_real_folders(pattern: str) -> str:
+    """In `run[2]/*.root` the brackets are a name, if such a folder exists."""
+    for parent in Path(pattern).parents:
+        if os.path.lexists(parent):
+            return str(Path(glob.escape(str(parent)), Path(pattern).relative_to(parent)))
+    return pattern
+
+
+def _remote_matches(url: str) -> list[str]:
+    # In a URL, ? starts a query and brackets hold an address, so only * is a wildcard.
+    if "*" not in url.partition("?")[0]:
+        return [url]
+    try:
+        filesystem, pattern = fsspec.core.url_to_fs(url)
+        found = filesystem.glob(pattern)
+    except Exception as error:  # Each protocol's library has errors of its own.
+        raise FileError(f"cannot list {url}: {error}. List the files one by one.") from error
+    return _some(url, [filesystem.unstrip_protocol(path) for path in found])
+
+
+def _some(pattern: str, found: list[str]) -> list[str]:
+    if not found:
+        raise FileError(f"no file matches {pattern}. Check the pattern and its folder.")
+    return sorted(found)

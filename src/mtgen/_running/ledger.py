@@ -1,0 +1,83 @@
+"""The account of a run: every entry of every file ends up either read or skipped."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mtgen._analysis.config import Config
+from mtgen._analysis.processor import empty_output, processor_for
+from mtgen._errors import FileError, MTGenError
+from mtgen._events.info import Span
+from mtgen._running.checkpoints import Checkpoint
+from mtgen._running.plan import Input, Listed, Piece, Skipped
+from mtgen._running.summary import Tally
+from mtgen._running.worker import add
+
+
+class Ledger:
+    """Takes each failure, and either stops the run or writes it down."""
+
+    def __init__(self, skip_bad_files: bool) -> None:
+        self._skip_bad_files = skip_bad_files
+        self._unopened: dict[str, list[Skipped]] = defaultdict(list)
+        self._unread: dict[Input, list[Skipped]] = defaultdict(list)
+
+    def could_not_open(self, file: Listed, error: MTGenError) -> None:
+        self._stop_unless_skipping(file.path, error)
+        self._unopened[file.sample].append(Skipped(file.path, 0, None, str(error)))
+
+    def could_not_read(self, piece: Piece, error: MTGenError) -> None:
+        path = piece.input.info.path
+        self._stop_unless_skipping(path, error)
+        self._unread[piece.input].append(Skipped(path, *piece.span, str(error)))
+
+    def tally(
+        self, config: Config, name: str, inputs: Sequence[Input], done: Sequence[Checkpoint]
+    ) -> Tally:
+        """Add up one sample, in the files' order, so that no executor changes the rounding."""
+        own = [source for source in inputs if source.sample == name]
+        # The Runs tree has one sum for the whole file, so a part of a file cannot be scaled.
+        whole_files_only = config.samples[name].sum_of_weights == "runs"
+        kept = [source for source in own if not (whole_files_only and source in self._unread)]
+        place = {source: number for number, source in enumerate(kept)}
+        counted = sorted(
+            (checkpoint for checkpoint in done if checkpoint.pieces[0].input in place),
+            key=lambda checkpoint: (place[checkpoint.pieces[0].input], checkpoint.pieces[0].span),
+        )
+        sums = None
+        spans: dict[Input, list[Span]] = defaultdict(list)
+        for checkpoint in counted:
+            sums = add(sums, checkpoint.sums())
+            for piece in checkpoint.pieces:
+                spans[piece.input].append(piece.span)
+        skipped = [s for source in own for s in self._skipped_from(source, whole_files_only)]
+        return Tally(
+            sums or empty_output(processor_for(config), name),
+            [source.record(spans[source]) for source in kept if spans[source] or _empty(source)],
+            sorted(self._unopened[name], key=lambda entry: entry.file) + skipped,
+            [checkpoint.events_path for checkpoint in counted if config.run.per_event],
+        )
+
+    def _skipped_from(self, source: Input, whole_files_only: bool) -> list[Skipped]:
+        parts = sorted(self._unread.get(source, ()), key=lambda part: part.entry_start)
+        if parts and whole_files_only:
+            return [replace(parts[0], entry_start=0, entry_stop=source.info.entries)]
+        joined: list[Skipped] = []
+        for part in parts:
+            if joined and joined[-1].entry_stop == part.entry_start:
+                joined[-1] = replace(joined[-1], entry_stop=part.entry_stop)
+            else:
+                joined.append(part)
+        return joined
+
+    def _stop_unless_skipping(self, path: str, error: MTGenError) -> None:
+        """Only a bad file may be skipped. A config that does not fit a good one never is."""
+        message = str(error) if path in str(error) else f"{path}: {error}"
+        if not isinstance(error, FileError):
+            raise type(error)(message)
+        if not self._skip_bad_files:
+            raise FileError(f"{message} To go on without it, add --skip-bad-files.")
+
+
+def _empty(source: Input) -> bool:
+    return source.info.entries == 0

@@ -1,0 +1,122 @@
+"""The units of work: files, their entry ranges, and tasks made of those."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+from mtgen._analysis.normalisation import FileRead
+from mtgen._events.files import split
+from mtgen._events.info import FileInfo, Span
+from mtgen._events.options import ReadOptions
+
+# Bounds on a task of small files: enough to hide the scheduler, few enough to share out well.
+MAX_FILES_PER_TASK = 25
+MIN_TASKS_PER_WORKER = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Listed:
+    """A file of a sample, not yet opened."""
+
+    sample: str
+    path: str
+    options: ReadOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """A file of a sample, opened and described."""
+
+    sample: str
+    info: FileInfo
+    options: ReadOptions
+
+    def record(self, spans: Sequence[Span]) -> FileRead:
+        info = self.info
+        return FileRead(
+            info.path,
+            info.identity,
+            info.format,
+            info.entries,
+            joined(spans),
+            info.cross_section_pb,
+            info.runs_sum_of_weights,
+        )
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Entries of one file. They are counted all together or not at all."""
+
+    input: Input
+    span: Span
+
+    @property
+    def events(self) -> int:
+        return self.span.stop - self.span.start
+
+    def load(self, chunk_size: int) -> float:
+        """Its size in chunks, which are shorter where the events are large."""
+        return self.events / min(chunk_size, self.input.info.max_chunk or chunk_size)
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """What could not be read. This is its entry in ``summary.json``."""
+
+    file: str
+    entry_start: int
+    entry_stop: int | None
+    """None for a file that could not be opened, so that its length is unknown."""
+    reason: str
+
+    def __str__(self) -> str:
+        if self.entry_stop is None:
+            return f"{self.file} (all entries)"
+        return f"{self.file} (entries {self.entry_start} up to {self.entry_stop})"
+
+
+def pieces_of(source: Input, wanted: Sequence[Span], chunk_size: int) -> list[Piece]:
+    """The wanted entries, cut where the file is best cut."""
+    overlaps = (
+        Span(max(span.start, start), min(span.stop, stop))
+        for span in split(source.info, chunk_size)
+        for start, stop in wanted
+    )
+    return [Piece(source, span) for span in overlaps if span.start < span.stop]
+
+
+def tasks_of(pieces: Sequence[Piece], chunk_size: int, workers: int) -> Iterator[list[Piece]]:
+    """Small files of a sample share a task. A part of a file goes alone.
+
+    So a file that fails in one part can be dropped whole, without touching any other.
+    """
+    most = files_per_task(len(pieces), workers)
+    for _, of_sample in groupby(pieces, lambda piece: piece.input.sample):
+        batch: list[Piece] = []
+        load = 0.0
+        for piece in of_sample:
+            if piece.events < piece.input.info.entries:
+                yield [piece]
+                continue
+            if batch and (len(batch) == most or load + piece.load(chunk_size) > 1):
+                yield batch
+                batch, load = [], 0.0
+            batch.append(piece)
+            load += piece.load(chunk_size)
+        if batch:
+            yield batch
+
+
+def files_per_task(files: int, workers: int) -> int:
+    return max(1, min(MAX_FILES_PER_TASK, files // (MIN_TASKS_PER_WORKER * workers)))
+
+
+def joined(ranges: Sequence[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
+    """Disjoint ranges in order, with neighbours made one."""
+    result: list[tuple[int, int]] = []
+    for start, stop in sorted(ranges):
+        if result and result[-1][1] == start:
+            start = result.pop()[0]
+        result.append((start, stop))
+    return tuple(result)
