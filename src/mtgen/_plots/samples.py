@@ -42,7 +42,7 @@ def overlay(series: Sequence[Series], view: View) -> Figure:
 
 
 def stack(series: Sequence[Series], view: View, signals: Sequence[str] = ()) -> Figure:
-    """Backgrounds stacked, ``signals`` as lines, and the summed data with its ratio to the stack."""
+    """Stacked backgrounds, ``signals`` as lines, and the summed data with its ratio to them."""
     shown = view.binned([one.histogram for one in series])
     pairs = list(zip(series, shown, strict=True))
     data = [(one, binned) for one, binned in pairs if one.is_data]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import IO, Any
 
 import awkward as ak
 import numpy as np
@@ -46,12 +46,12 @@ def import_pythia() -> ModuleType:
 class PythiaRun:
     """Makes the events of one file. A new run for each file keeps them independent of order."""
 
-    def __init__(self, recipe: Recipe, part: int, scratch: Path) -> None:
+    def __init__(self, recipe: Recipe, part: int, log: IO[bytes]) -> None:
         self._recipe = recipe
-        self._log = scratch / "pythia.log"
+        self._log = log
         self._failed_events = 0
         commands = [*_QUIET, "Random:setSeed = on", f"Random:seed = {recipe.pythia_seed(part)}"]
-        with _stdout_to(self._log):
+        with _stdout_to(log), tempfile.TemporaryDirectory(prefix="mtgen-") as scratch:
             self._pythia = import_pythia().Pythia("", False)
             for command in [*commands, *recipe.commands()]:
                 if not self._pythia.readString(command):
@@ -60,7 +60,7 @@ class PythiaRun:
                         "value against the Pythia 8 manual."
                     )
             if recipe.spectrum:
-                cleaned = scratch / "spectrum.slha"
+                cleaned = Path(scratch, "spectrum.slha")
                 cleaned.write_text(recipe.spectrum.text, encoding="utf-8")
                 # Not through readString, which would cut the path at a space.
                 self._pythia.settings.word("SLHA:file", str(cleaned))
@@ -103,7 +103,8 @@ class PythiaRun:
         }
 
     def _failure(self, what: str) -> ConfigError:
-        lines = self._log.read_text(errors="replace").splitlines()
+        self._log.seek(0)
+        lines = self._log.read().decode(errors="replace").splitlines()
         complaints = [
             line.strip(" |") for line in lines if "error" in line.lower() or "Abort" in line
         ]
@@ -114,14 +115,13 @@ class PythiaRun:
 
 
 @contextmanager
-def _stdout_to(log: Path) -> Iterator[None]:
+def _stdout_to(log: IO[bytes]) -> Iterator[None]:
     """Pythia prints from C++, which ``contextlib.redirect_stdout`` does not reach."""
     sys.stdout.flush()
     saved = os.dup(1)
     try:
-        with log.open("ab") as file:
-            os.dup2(file.fileno(), 1)
-            yield
+        os.dup2(log.fileno(), 1)
+        yield
     finally:
         os.dup2(saved, 1)
         os.close(saved)
@@ -129,6 +129,6 @@ def _stdout_to(log: Path) -> Iterator[None]:
 
 @contextmanager
 def pythia_run(recipe: Recipe, part: int) -> Iterator[PythiaRun]:
-    """A started run, whose scratch files are removed afterwards."""
-    with tempfile.TemporaryDirectory(prefix="mtgen-") as scratch:
-        yield PythiaRun(recipe, part, Path(scratch))
+    """A started run, whose printout is kept only to explain a failure."""
+    with tempfile.TemporaryFile() as log:
+        yield PythiaRun(recipe, part, log)

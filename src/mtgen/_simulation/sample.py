@@ -2,11 +2,13 @@
 
 import multiprocessing
 import os
+import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
+from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
 
@@ -110,27 +112,31 @@ def _write_parts(
         yield from (write_part(recipe, part, size, directory) for part, size in parts.items())
         return
     context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(workers, mp_context=context, initializer=_end_with_parent)
+    listen, lifeline = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(workers, context, _end_when_closed, (listen,))
     try:
         jobs = [pool.submit(write_part, recipe, *part, directory) for part in parts.items()]
         yield from (job.result() for job in as_completed(jobs))
+        pool.shutdown()
     except BrokenProcessPool as error:
         raise MTGenError(
             "A Pythia process died, perhaps for lack of memory. Finished files are kept: give "
             "the same command again, with fewer --workers if it recurs."
         ) from error
     finally:
-        pool.shutdown(cancel_futures=True)
+        lifeline.close()
+        pool.shutdown()
+        listen.close()
 
 
-def _end_with_parent() -> None:
-    """A pool's workers would otherwise wait for ever once their parent is killed."""
+def _end_when_closed(lifeline: Connection) -> None:
+    """Workers stop at once when their parent gives up or is killed. A pool's would carry on."""
 
     def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
+        wait([lifeline])
+        os._exit(1)
 
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 
 

@@ -12,16 +12,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from mtgen._errors import FileError, MTGenWarning
-from mtgen._events.text import read_text
+from mtgen._events.text import fortran_float, read_text
 
 _SHIPPED = Path(__file__).with_name("spectra")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+|[+-]\d{3})?", re.IGNORECASE | re.ASCII)
 _INTEGER = re.compile(r"[+-]?\d{1,10}", re.ASCII)
 _SCALE = re.compile(r"\bQ\s*=\s*", re.IGNORECASE)
 _NUMERIC_BLOCK = re.compile(
     r"MODSEL|SMINPUTS|MINPAR|EXTPAR|ALPHA|GAUGE|MSOFT|QNUMBERS|[AYT][UDE]|RVLAM...|.*MIX"
 )
 _BRANCHING_TOLERANCE = 0.02
+_MOST_BYTES = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ def shipped_names() -> list[str]:
 def load_spectrum(name_or_path: str | Path) -> Spectrum:
     """Read an SLHA file, or else the shipped spectrum of that name."""
     path = Path(name_or_path).expanduser()
-    if not path.is_file():
+    # A folder may have a spectrum's name: the events go there by default.
+    if path.is_dir() or not path.exists():
         name = str(name_or_path).lower()
         if name not in shipped_names():
             raise FileError(
@@ -59,12 +61,12 @@ def load_spectrum(name_or_path: str | Path) -> Spectrum:
                 f"spectra: {', '.join(shipped_names())}."
             )
         path = _SHIPPED / f"{name}.slha"
-    return parse_spectrum(read_text(path), path)
+    return _parse(read_text(path, max_bytes=_MOST_BYTES, strict=False), path)
 
 
-def parse_spectrum(text: str, path: Path) -> Spectrum:
+def _parse(text: str, path: Path) -> Spectrum:
     parser = _Parser()
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), start=1):
+    for number, line in enumerate(text.split("\n"), start=1):
         if words := line.partition("#")[0].replace("\N{MINUS SIGN}", "-").split():
             try:
                 parser.read(words)
@@ -157,7 +159,7 @@ def _integer(word: str) -> int:
 
 
 def _real(word: str) -> float:
-    value = float(word.lower().replace("d", "e")) if _NUMBER.fullmatch(word) else math.nan
+    value = fortran_float(word) if _NUMBER.fullmatch(word) else math.nan
     if not math.isfinite(value):
         raise ValueError(f"{word[:30]!r} should be a finite number, written like 7.33E+02")
     return value
