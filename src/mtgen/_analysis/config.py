@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, ValidationError, field_validator, m
 
 from mtgen._analysis.config_errors import explain
 from mtgen._analysis.config_fields import Count, NonNegative, Positive, Section, offered, spellings
-from mtgen._analysis.config_histograms import Binning, ChiScan, Range, Variations
+from mtgen._analysis.config_histograms import INCLUSIVE, Binning, ChiScan, Range, Variations
 from mtgen._analysis.config_objects import CLUSTERING_KEYS, Jets, ObjectCuts
 from mtgen._analysis.config_samples import Sample
 from mtgen._analysis.config_text import KeyPath, read_document
@@ -25,8 +25,6 @@ MAX_CELLS = 20_000_000
 Met = Literal["auto", "measured", "balanced"]
 Engine = Literal["auto", "search", "broadcast"]
 
-INCLUSIVE = "inclusive"
-NOMINAL = "nominal"
 # Known before the search, so that a selection on them spares its cost.
 EVENT_QUANTITIES = ("n_jets", "n_objects", "ht", "met", "meff")
 # Taken by the processor's output, its axes, or the per-event files.
@@ -110,10 +108,8 @@ class Config(Section):
             _check_quantities(f"regions.{name}", cuts, quantities)
         if INCLUSIVE in self.regions:
             raise ValueError(f"regions.{INCLUSIVE} is always there, with no cuts. Rename yours")
-        if self.jets.source == "stored" and self.uses_history:
-            raise ValueError(
-                "history needs generator particles. Set jets.source to cluster or particles"
-            )
+        if self.jets.source != "auto":
+            self.check_source(self.jets.source)
         if self.engine == "broadcast" and self.budget is not None:
             raise ValueError("budget limits the search, so it makes no sense with engine broadcast")
         cells = self.binning.bins * (len(self.regions) + 1) * (len(self.variations.weights) + 3)
@@ -128,6 +124,35 @@ class Config(Section):
     def uses_history(self) -> bool:
         """Whether any histogram needs the particles' origins."""
         return self.history or any(variant.history for variant in self.variants.values())
+
+    @property
+    def quantum_numbers(self) -> dict[str, str]:
+        """The additive numbers in use, each with a variant that uses it."""
+        return {
+            rule.of: name
+            for name, variant in self.variants.items()
+            for rule in variant.quantum_numbers
+        }
+
+    def check_source(self, source: str) -> None:
+        """Refuse what cannot be done with jets from this source."""
+        if source == "stored" and self.uses_history:
+            raise ConfigError(
+                "history needs generator particles. Set jets.source to cluster or particles."
+            )
+        if source != "stored" and self.jets.btag:
+            raise ConfigError(f"jets.btag is for stored jets, and jets.source is {source}.")
+        for quantity, variant in self.quantum_numbers.items():
+            carriers, remedy = {
+                "b_tags": (self.jets.btag, "Give jets.btag for stored jets"),
+                "electron_number": (self.electrons, "Turn on electrons"),
+                "muon_number": (self.muons, "Turn on muons"),
+            }.get(quantity, (self.electrons or self.muons, "Turn on electrons or muons"))
+            if not carriers and source != "particles":
+                raise ConfigError(
+                    f"variants.{variant}: no object in F carries {quantity}. "
+                    f"{remedy}, or set jets.source to particles."
+                )
 
     def chi_of(self, sample: str) -> float:
         """The sample's own chi, or else the common one."""

@@ -7,6 +7,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from mtgen._analysis.config_fields import Count, NonNegative, Number, Positive, Section
 
+INCLUSIVE = "inclusive"
+NOMINAL = "nominal"
 MAX_BINS = 100_000
 MAX_SCAN_POINTS = 200
 
@@ -14,9 +16,9 @@ MAX_SCAN_POINTS = 200
 class Binning(Section):
     """Equal bins in GeV. What falls outside is kept in the underflow and overflow."""
 
-    bins: Annotated[Count, Field(ge=1, le=MAX_BINS)] = 600
+    bins: Annotated[Count, Field(ge=1, le=MAX_BINS)] = 500
     low: Number = 0.0
-    high: Number = 6000.0
+    high: Number = 5000.0
 
     @model_validator(mode="after")
     def _ascending(self) -> "Binning":
@@ -40,13 +42,37 @@ class Range(Section):
         return self
 
 
+# Les Houches files name their weights by number.
+WeightName = Annotated[
+    str,
+    Field(min_length=1),
+    BeforeValidator(
+        lambda name: str(name) if type(name) is int else name, json_schema_input_type=str | int
+    ),
+]
+
+
 class Variations(Section):
     """Systematic variations, each a bin of the axis "variation"."""
 
-    weights: tuple[str, ...] = ()
+    weights: Annotated[tuple[WeightName, ...], Field(max_length=1000)] = ()
     """Names of weight variations in the input files."""
     jet_energy_scale: Annotated[Positive, Field(lt=1)] | None = None
     """The fraction by which jets are scaled up and down. MET moves with them."""
+
+    @property
+    def scales(self) -> dict[str, float]:
+        """The factor on the jets in each variation of their energy scale."""
+        shift = self.jet_energy_scale
+        return {"jesUp": 1 + shift, "jesDown": 1 - shift} if shift else {}
+
+    @model_validator(mode="after")
+    def _distinct_names(self) -> "Variations":
+        names = [NOMINAL, *self.scales, *self.weights]
+        if len(set(names)) < len(names):
+            twice = next(name for name in names if names.count(name) > 1)
+            raise ValueError(f"there would be two variations named {twice!r}. Remove one")
+        return self
 
 
 class ChiSteps(Section):

@@ -21,6 +21,15 @@ _KEYS_OF = {
     "megajets": ("chi",),
     "flip": ("chi",),
 }
+_LABELS = {
+    "mtgen": "MTGEN",
+    "mttgen": "MTTGEN",
+    "rpv": "R-parity violating MTGEN",
+    "lepton_collider": "Lepton-collider MTGEN",
+    "hemispheres": "MT2 of hemispheres",
+    "megajets": "MT2 of megajets",
+    "flip": "Approximate MTGEN (flip search)",
+}
 
 
 class QuantumNumberRule(Section):
@@ -83,3 +92,13 @@ class Variant(Section):
     def searches(self) -> bool:
         """Whether it is an exact minimum over splits, found by an engine."""
         return "leave_out" in _KEYS_OF[self.variable]
+
+    def chi_given(self, sample_chi: float) -> float:
+        """Its own chi, or the sample's where that is the custom. rpv has no invisibles."""
+        if self.chi is not None:
+            return self.chi
+        return 0.0 if self.variable in ("hemispheres", "megajets", "rpv") else sample_chi
+
+    def label(self, name: str) -> str:
+        """What its axis says."""
+        return f"{_LABELS[self.variable]}: {name}"

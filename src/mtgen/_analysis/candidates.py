@@ -1,0 +1,141 @@
+"""From the event record to the leptons, photons and jets that may join F."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import awkward as ak
+import numpy as np
+
+from mtgen._analysis.config import Config
+from mtgen._analysis.config_objects import CLUSTERING_KEYS, ObjectCuts
+from mtgen._analysis.hooks import Hooks
+from mtgen._errors import InputError
+from mtgen._events import overlap
+from mtgen._events.clustering import Clustering
+from mtgen._events.record import EventRecord
+from mtgen._events.selection import Mask, Objects, one_after_another, side_by_side
+
+# Particles are only ever held for this many events, however large the chunk.
+EVENTS_PER_BLOCK = 2000
+
+# Where one particle is stored as two kinds, the earlier kind keeps it.
+KINDS = ("muons", "electrons", "photons")
+_IDENTITY = ("charge", "pdg_id")
+_IDENTIFIED_LABELS = (*_IDENTITY, "particle_index")
+_CODES = {"muons": 13, "electrons": 11, "photons": 22}
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Objects among which nothing counts twice."""
+
+    jets: Objects
+    """Before their cuts, which a change of energy scale may take them past."""
+    identified: dict[str, Objects]
+    """The leptons and photons that pass their cuts, by kind."""
+
+
+def blocks(record: EventRecord, n_events: int) -> Iterator[tuple[int, int, EventRecord]]:
+    """Ranges of events. There is always one, so that a rehearsal on none reads its branches."""
+    for start in range(0, max(n_events, 1), EVENTS_PER_BLOCK):
+        stop = min(start + EVENTS_PER_BLOCK, n_events)
+        yield start, stop, record[start:stop]
+
+
+@dataclass(frozen=True)
+class CandidateFinder:
+    """Finds the candidates in one chunk."""
+
+    record: EventRecord
+    config: Config
+    source: str
+    history: bool
+    hooks: Hooks
+
+    def find(self) -> Candidates:
+        identified: dict[str, Objects] = {}
+        for kind in KINDS:
+            if cuts := getattr(self.config, kind):
+                objects = self._identified(kind, cuts)
+                for preferred in identified.values():
+                    objects = overlap.without_duplicates(objects, preferred)
+                identified[kind] = objects
+        if self.source == "stored":
+            return Candidates(self._stored_jets(identified), identified)
+        return Candidates(self._jets_from_particles(identified), identified)
+
+    @property
+    def _origin(self) -> tuple[str, ...]:
+        return ("origin",) if self.history else ()
+
+    def _identified(self, kind: str, cuts: ObjectCuts) -> Objects:
+        found = []
+        for _, _, block in blocks(self.record, self.hooks.n_events):
+            array = getattr(block, kind)(*self._origin)
+            objects = Objects.from_awkward(array, (*_IDENTIFIED_LABELS, *self._origin))
+            # Half of a generator's particles are soft photons, so those go at once. A stored
+            # collection stays whole, for the user to mask with its own branches.
+            keep = overlap.stored_apart(objects) | objects.passing(cuts.pt_min, cuts.eta_max)
+            found.append(objects.where(keep & self._from_parents(objects)))
+        chosen = self.hooks.select_objects(kind, one_after_another(found), _IDENTIFIED_LABELS)
+        chosen = _with_identity(chosen, kind)
+        return chosen.where(chosen.passing(cuts.pt_min, cuts.eta_max))
+
+    def _from_parents(self, objects: Objects) -> Mask:
+        return objects["origin"] >= 0 if self.history else np.ones(len(objects.event), np.bool_)
+
+    def _stored_jets(self, identified: dict[str, Objects]) -> Objects:
+        labels = [self.config.jets.btag.branch] if self.config.jets.btag else []
+        jets = Objects.from_awkward(self.record.jets(*labels), labels)
+        jets = self.hooks.select_objects("jets", jets, labels)
+        for kind, objects in identified.items():
+            jets = jets.where(~overlap.near(jets, objects, getattr(self.config, kind).overlap_dr))
+        return jets
+
+    def _jets_from_particles(self, identified: dict[str, Objects]) -> Objects:
+        taken = side_by_side(list(identified.values())) if identified else None
+        needs_identity = self.source == "particles" and (
+            self.record.layout.generator_level or bool(self.config.quantum_numbers)
+        )
+        labels = _IDENTITY if needs_identity else ()
+        jets = []
+        for start, stop, block in blocks(self.record, self.hooks.n_events):
+            particles = block.particles(*labels, *self._origin)
+            if taken or self.history:
+                particles = self._unused(particles, taken and taken.between(start, stop))
+            jets.append(self._as_jets(particles, labels))
+        return self.hooks.select_objects("jets", one_after_another(jets), labels)
+
+    def _unused(self, particles: ak.Array, taken: Objects | None) -> ak.Array:
+        keep = ak.flatten(particles["origin"]).to_numpy() >= 0 if self.history else True
+        if taken:
+            keep = keep & ~overlap.used_particles(Objects.from_awkward(particles), taken)
+        return particles[ak.unflatten(keep, ak.num(particles))]
+
+    def _as_jets(self, particles: ak.Array, labels: tuple[str, ...]) -> Objects:
+        settings = self.config.jets
+        # A change of energy scale moves MET through every jet, however soft.
+        pt_min = 0.0 if self.config.variations.jet_energy_scale else settings.pt_min
+        if self.source == "cluster":
+            clustering = Clustering(**{key: getattr(settings, key) for key in CLUSTERING_KEYS})
+            return clustering.jets(particles, pt_min)
+        objects = Objects.from_awkward(particles, labels)
+        keep = objects.passing(pt_min, None)
+        if labels:
+            # A lepton that failed its own cuts must not come back under those of the jets.
+            own_cuts = [_CODES[kind] for kind in KINDS if getattr(self.config, kind)]
+            keep &= ~np.isin(np.abs(objects["pdg_id"]), own_cuts)
+        return objects.where(keep)
+
+
+def _with_identity(objects: Objects, kind: str) -> Objects:
+    """Fill in what a collection of the user's own does not say."""
+    size, code = len(objects.event), _CODES[kind]
+    defaults = {"particle_index": np.full(size, -1)}
+    if kind == "photons":
+        defaults |= {"charge": np.zeros(size, np.int64), "pdg_id": np.full(size, code)}
+    elif "charge" in objects.columns:
+        defaults["pdg_id"] = np.where(objects["charge"] > 0, -code, code)
+    else:
+        raise InputError(f"select_objects must give {kind} with their charge.")
+    return Objects(objects.counts, defaults | dict(objects.columns))
