@@ -1,8 +1,11 @@
 """Crop and merge a stored histogram's fine bins for the eye."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import hist
 import numpy as np
@@ -14,7 +17,7 @@ Floats = NDArray[np.float64]
 
 _MOST_BINS = 80
 _FEWEST_BINS = 12
-_ROUND_FACTORS = [factor * 10**power for power in range(6) for factor in (1, 2, 4, 5)]
+_ROUND_FACTORS: list[int] = [factor * 10**power for power in range(6) for factor in (1, 2, 4, 5)]
 # A linear plot cannot show a tail this thin, so it does not spend its width on it.
 _THIN_TAIL = 5e-4
 _MARGIN = 1.12
@@ -38,14 +41,14 @@ class Binned:
     def errors(self) -> Floats:
         return np.sqrt(self.variances)
 
-    def normalised(self) -> "Binned":
+    def normalised(self) -> Binned:
         """As fractions of the whole histogram, with the part outside the range."""
         factor = 1 / self.total if self.total > 0 else 0.0
         return Binned(self.edges, self.values * factor, self.variances * factor**2, 1, self.outside)
 
 
 def for_display(
-    histograms: Sequence[hist.Hist],
+    histograms: Sequence[hist.Hist[Any]],
     limits: tuple[float, float] | None = None,
     rebin: int | None = None,
     whole_tail: bool = False,
@@ -70,13 +73,13 @@ def for_display(
     return [_merged(one, edges, bounds) for one in histograms]
 
 
-def unit_of(histogram: hist.Hist) -> str:
+def unit_of(histogram: hist.Hist[Any]) -> str:
     """The unit in the last axis's label, such as "GeV" in "MTGEN [GeV]", or ""."""
     found = re.search(r"\[([^\[\]]+)\]\s*$", histogram.axes[-1].label)
     return found[1] if found else ""
 
 
-def _may_merge(histogram: hist.Hist) -> bool:
+def _may_merge(histogram: hist.Hist[Any]) -> bool:
     axis = histogram.axes[0]
     return bool(axis.traits.continuous and np.allclose(axis.widths, axis.widths[0]))
 
@@ -93,13 +96,13 @@ def _bins_within(edges: Floats, limits: tuple[float, float]) -> tuple[int, int]:
     return start, stop
 
 
-def _filled_bins(histogram: hist.Hist, tail: float) -> int:
+def _filled_bins(histogram: hist.Hist[Any], tail: float) -> int:
     from_the_top = np.cumsum(np.abs(_finite(histogram.values()))[::-1])
     return int(np.count_nonzero(from_the_top > tail * from_the_top[-1]))
 
 
-def _round_factor(histograms: Sequence[hist.Hist], bins: int) -> int:
-    def effective_events(histogram: hist.Hist) -> float:
+def _round_factor(histograms: Sequence[hist.Hist[Any]], bins: int) -> int:
+    def effective_events(histogram: hist.Hist[Any]) -> float:
         values, variances = _contents(histogram, flow=False)
         return float(np.abs(values).sum() ** 2 / variances.sum()) if variances.any() else 0.0
 
@@ -109,7 +112,7 @@ def _round_factor(histograms: Sequence[hist.Hist], bins: int) -> int:
     )
 
 
-def _merged(histogram: hist.Hist, edges: Floats, bounds: NDArray[np.int_]) -> Binned:
+def _merged(histogram: hist.Hist[Any], edges: Floats, bounds: NDArray[np.int_]) -> Binned:
     values, variances = _contents(histogram, flow=False)
     with_flow, _ = _contents(histogram, flow=True)
     below = int(histogram.axes[0].traits.underflow)
@@ -123,7 +126,7 @@ def _merged(histogram: hist.Hist, edges: Floats, bounds: NDArray[np.int_]) -> Bi
     )
 
 
-def _contents(histogram: hist.Hist, flow: bool) -> tuple[Floats, Floats]:
+def _contents(histogram: hist.Hist[Any], flow: bool) -> tuple[Floats, Floats]:
     values, variances = _finite(histogram.values(flow=flow)), histogram.variances(flow=flow)
     return values, np.abs(values) if variances is None else _finite(variances)
 

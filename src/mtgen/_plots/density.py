@@ -1,5 +1,9 @@
 """A two-dimensional histogram as a colour map, such as MTGEN against χ."""
 
+from __future__ import annotations
+
+from typing import Any
+
 import hist
 import numpy as np
 from matplotlib.colors import LogNorm, Normalize
@@ -9,7 +13,7 @@ from mtgen._plots.frame import View
 from mtgen._plots.style import new_figure, set_titles
 
 
-def density_figure(histogram: hist.Hist, view: View) -> Figure:
+def density_figure(histogram: hist.Hist[Any], view: View) -> Figure:
     """The first axis across and the second up. The view's range and merging are the second's."""
     figure = new_figure()
     axes = figure.subplots()

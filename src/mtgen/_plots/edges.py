@@ -1,8 +1,11 @@
 """Fitted edges: over their histogram, and against χ."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import hist
 import numpy as np
@@ -18,7 +21,7 @@ from mtgen._plots.style import COLOURS, add_legend, house_style, new_figure, sav
 _FIT_COLOURS = ("#bd1f01", "#3f90da", "#e76300", "#a96b59")
 
 
-def save_edge_plot(histogram: hist.Hist, edges: Edges, title: str, path: Path) -> Path:
+def save_edge_plot(histogram: hist.Hist[Any], edges: Edges, title: str, path: Path) -> Path:
     with house_style():
         return save(edge_figure(histogram, edges, View(title=title)), path)
 
@@ -28,7 +31,7 @@ def save_edge_scan_plot(edges_by_chi: Mapping[float, Edges], title: str, path: P
         return save(edge_scan_figure(edges_by_chi, title), path)
 
 
-def edge_figure(histogram: hist.Hist, edges: Edges, view: View) -> Figure:
+def edge_figure(histogram: hist.Hist[Any], edges: Edges, view: View) -> Figure:
     """The histogram, with each edge's fitted curve, position and error."""
     figure = new_figure()
     axes = figure.subplots()

@@ -1,5 +1,7 @@
 """What surrounds the curves of a one-dimensional plot: axes, marks, legend and footnote."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -42,7 +44,7 @@ class View:
     rebin: int | None = None
     marks: tuple[Mark, ...] = ()
 
-    def binned(self, histograms: Sequence[hist.Hist], reach: float = -np.inf) -> list[Binned]:
+    def binned(self, histograms: Sequence[hist.Hist[Any]], reach: float = -np.inf) -> list[Binned]:
         reach = max([reach, *(mark.high for mark in self.marks)])
         shown = for_display(histograms, self.limits, self.rebin, self.log, reach)
         return [one.normalised() for one in shown] if self.normalise else shown
@@ -51,7 +53,7 @@ class View:
 def finish(
     axes: Axes,
     view: View,
-    histogram: hist.Hist,
+    histogram: hist.Hist[Any],
     shown: Sequence[Binned],
     heights: Sequence[Floats],
     entries: Entries,
@@ -108,7 +110,7 @@ def _scale_vertically(
     axes.set_yscale("log")
 
 
-def _vertical_label(view: View, histogram: hist.Hist, edges: Floats) -> str:
+def _vertical_label(view: View, histogram: hist.Hist[Any], edges: Floats) -> str:
     quantity = "Fraction of events" if view.normalise else "Events"
     widths, unit = np.diff(edges), unit_of(histogram)
     if not np.allclose(widths, widths[0]):
@@ -118,7 +120,7 @@ def _vertical_label(view: View, histogram: hist.Hist, edges: Floats) -> str:
     return f"{quantity} / {widths[0]:.4g} {unit}".rstrip()
 
 
-def _footnotes(view: View, histogram: hist.Hist, shown: Sequence[Binned]) -> str:
+def _footnotes(view: View, histogram: hist.Hist[Any], shown: Sequence[Binned]) -> str:
     """Whatever the plot leaves out."""
     notes = []
     if outside := max(one.outside for one in shown):

@@ -18,7 +18,7 @@ from mtgen._plots.style import COLOURS, line_style, new_figure
 
 _POINTS: dict[str, Any] = {"color": "black", "markersize": 4, "elinewidth": 1, "linestyle": "none"}
 _MARKERS = "os^vD"
-_BAND: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.35", "hatch": "////", "linewidth": 0}
+_BAND: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.35", "hatch": "////"}
 _RATIO_LIMITS = (0.0, 2.0)
 
 
@@ -103,7 +103,7 @@ def _draw_line(axes: Axes, binned: Binned, style: dict[str, Any]) -> Line2D:
 
 
 def _draw_band(axes: Axes, edges: Floats, middle: Floats, half: Floats, **style: Any) -> None:
-    axes.stairs(middle + half, edges, baseline=middle - half, fill=True, **{"linewidth": 0} | style)
+    axes.stairs(middle + half, edges, baseline=middle - half, fill=True, linewidth=0, **style)
 
 
 def _draw_stack(
@@ -119,7 +119,7 @@ def _draw_stack(
         (Patch(color=colour), backgrounds[index][0].label)
         for index, colour in zip(order, colours, strict=True)
     ][::-1]
-    entries.append((Patch(**_BAND), "Statistical error"))
+    entries.append((Patch(linewidth=0, **_BAND), "Statistical error"))
     return entries, [*np.cumsum(layers, axis=0), total.values + total.errors]
 
 

@@ -1,5 +1,7 @@
 """Pick the histograms to draw out of a result."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -20,7 +22,7 @@ class Series:
 
     sample: str
     label: str
-    histogram: hist.Hist
+    histogram: hist.Hist[Any]
     is_data: bool = False
 
 
@@ -98,7 +100,7 @@ def unscaled_simulation(result: Result, samples: Sequence[str]) -> list[str]:
     ]
 
 
-def _slice(histogram: hist.Hist, bins: Mapping[str, str]) -> hist.Hist:
+def _slice(histogram: hist.Hist[Any], bins: Mapping[str, str]) -> hist.Hist[Any]:
     index: dict[Any, Any] = {}
     for axis in histogram.axes:
         if axis.name in bins:

@@ -3,6 +3,9 @@
 The status codes are those of the Pythia manual, under "Particle Properties".
 """
 
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
 import numba
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +17,18 @@ NO_PARENT = -1
 FIRST_OUTGOING = 5
 _RESONANCE = 22
 _FIRST_NEW_PARTICLE_CODE = 1_000_000
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-@numba.njit(cache=True)
+def _compiled(function: _Function) -> _Function:
+    try:
+        return cast(_Function, numba.njit(cache=True)(function))
+    except RuntimeError:
+        # numba found nowhere to keep its cache, as on a batch node with a read-only home.
+        return cast(_Function, numba.njit(function))
+
+
+@_compiled
 def trace_origins(
     offsets: NDArray[np.int64],
     pdg_id: Integers,
@@ -39,7 +51,7 @@ def trace_origins(
     return origin, parents
 
 
-@numba.njit(cache=True)
+@_compiled
 def _parent(entry: int, pdg_id: Integers, status: Integers, mother1: Integers) -> int:
     """The last copy of a heavy particle: what it radiates before that is no part of its mass."""
     if abs(status[entry]) != _RESONANCE and abs(pdg_id[entry]) < _FIRST_NEW_PARTICLE_CODE:
@@ -50,7 +62,7 @@ def _parent(entry: int, pdg_id: Integers, status: Integers, mother1: Integers) -
     return entry
 
 
-@numba.njit(cache=True)
+@_compiled
 def _inherit(
     origin: NDArray[np.int8],
     status: Integers,
@@ -70,7 +82,7 @@ def _inherit(
         origin[entry] = origin[first]
 
 
-@numba.njit(cache=True)
+@_compiled
 def _nearest_in_angle(momentum: NDArray[np.float64], hadron: int, first: int, last: int) -> int:
     hx, hy, hz = momentum[hadron]
     nearest, longest_projection = first, -np.inf
