@@ -13,7 +13,7 @@ from mtgen._version import __version__
 if TYPE_CHECKING:
     from mtgen._analysis.processor import MTGenProcessor
     from mtgen._analysis.result import load
-    from mtgen._endpoints.fit import fit_edges
+    from mtgen._endpoints.fit import fit_edges, fit_edges_vs_chi
     from mtgen._variables.family import (
         chi_scan,
         mtgen,
@@ -36,6 +36,7 @@ __all__ = [
     "__version__",
     "chi_scan",
     "fit_edges",
+    "fit_edges_vs_chi",
     "load",
     "meff",
     "mt2",
@@ -53,7 +54,7 @@ __all__ = [
 _HOMES = {
     "_analysis.processor": ("MTGenProcessor",),
     "_analysis.result": ("load",),
-    "_endpoints.fit": ("fit_edges",),
+    "_endpoints.fit": ("fit_edges", "fit_edges_vs_chi"),
     "_variables.family": (
         "chi_scan",
         "mtgen",

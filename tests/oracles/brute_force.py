@@ -19,9 +19,10 @@ def invariant_mass(p):
 def split_mt2(a, b, met, chi_a, chi_b):
     """MT2 of sides given as (px, py, pz, E). An empty side is all zeros."""
     mass_a, mass_b = invariant_mass(a), invariant_mass(b)
-    values = mt2(
-        mass_a, a[..., 0], a[..., 1], mass_b, b[..., 0], b[..., 1], met[0], met[1], chi_a, chi_b
-    )
+    with np.errstate(all="ignore"):  # It divides by zero for an empty side.
+        values = mt2(
+            mass_a, a[..., 0], a[..., 1], mass_b, b[..., 0], b[..., 1], met[0], met[1], chi_a, chi_b
+        )
     has_empty_side = (a[..., 3] == 0) | (b[..., 3] == 0)
     return np.where(has_empty_side, np.maximum(mass_a + chi_a, mass_b + chi_b), values)
 
