@@ -1,0 +1,66 @@
+"""How kernels are compiled, and cached on disk."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import overload
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels never allocate, so numba's reference counting (_nrt) would only slow their inner loops.
+# They rely on NaN and infinity, so of the fast-math liberties only fused multiply-add is taken.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
+
+def inlined(function: Function) -> Function:
+    """A small function that only other kernels call."""
+    return cast(
+        Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    )
+
+
+def kernel(function: Function) -> Function:
+    """A larger function that only other kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def method(name: str) -> Callable[..., Any]:
+    """A function through which kernels call this method of a ``NamedTuple``, its first argument.
+
+    The class is known when compiling, so each gets machine code of its own.
+    """
+
+    def call(instance: Any, *arguments: Any) -> Any:
+        return getattr(instance, name)(*arguments)
+
+    overload(call, jit_options={**_OPTIONS, "forceinline": True}, strict=False)(
+        lambda instance, *arguments: getattr(instance.instance_class, name)
+    )
+    return call
+
+
+def entry_point(function: Function) -> Function:
+    """A kernel that Python calls. It releases the GIL, and is cached on disk."""
+    # numba watches only the function's own file. Naming the cache after all the kernels' source
+    # keeps it from serving old machine code when a function that this one calls has changed.
+    function.__qualname__ += f"_{_source_digest()}"
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:  # Nowhere to write a cache: compile once in each process.
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+@cache
+def _source_digest() -> str:
+    package = Path(__file__).parent.parent
+    sources = sorted([*package.glob("_kinematics/*.py"), *package.glob("_engines/*.py")])
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

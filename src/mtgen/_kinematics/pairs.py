@@ -1,0 +1,37 @@
+"""Invariant masses without cancellation.
+
+E² − p² of a sum loses half its digits when the objects are light and collinear. So a side's mass²
+is built as Σ m² + Σ 2 p_i·p_j over its pairs, from terms that are never negative.
+"""
+
+from typing import NamedTuple
+
+from mtgen._kinematics.compiled import inlined
+from mtgen._kinematics.lanes import Real, sqrt, where
+
+
+class Ray(NamedTuple):
+    """A four-momentum, as a direction and two lengths."""
+
+    x: Real
+    y: Real
+    z: Real
+    momentum: Real
+    surplus: Real  # E − |p|
+
+
+@inlined
+def make_ray(px: Real, py: Real, pz: Real, mass2: Real) -> Ray:
+    momentum2 = px * px + py * py + pz * pz
+    momentum = sqrt(momentum2)
+    inverse = where(momentum > 0.0, 1.0 / momentum, 0.0)
+    surplus = where(mass2 > 0.0, mass2 / (sqrt(momentum2 + mass2) + momentum), 0.0)
+    return Ray(px * inverse, py * inverse, pz * inverse, momentum, surplus)
+
+
+@inlined
+def pair_mass2(i: Ray, j: Ray) -> Real:
+    """2 p_i·p_j: what two objects add to a side's mass², beyond their own."""
+    dx, dy, dz = i.x - j.x, i.y - j.y, i.z - j.z
+    from_angle = i.momentum * j.momentum * (dx * dx + dy * dy + dz * dz)
+    return from_angle + 2.0 * (i.surplus * (j.momentum + j.surplus) + i.momentum * j.surplus)
