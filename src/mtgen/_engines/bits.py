@@ -1,0 +1,31 @@
+"""Sets of up to 64 objects, held as the bits of an integer."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from mtgen._kinematics.compiled import inlined
+
+
+@intrinsic
+def first(typing: Any, members: Any) -> Any:
+    """The lowest member of a set that is not empty."""
+    return types.int64(types.int64), lambda context, builder, signature, args: builder.cttz(
+        args[0], ir.IntType(1)(0)
+    )
+
+
+@intrinsic
+def size(typing: Any, members: Any) -> Any:
+    """The number of members."""
+    return types.int64(types.int64), lambda context, builder, signature, args: builder.ctpop(
+        args[0]
+    )
+
+
+@inlined
+def everything(count: int) -> int:
+    """Objects 0 to ``count - 1``."""
+    return -1 if count == 64 else ~(-1 << count)

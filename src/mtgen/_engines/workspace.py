@@ -1,0 +1,212 @@
+"""The search's scratch memory: one event, and a stack of its partial splits."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mtgen._engines.bits import everything, first, size
+from mtgen._engines.problem import OUT, A, B, Floats, Integers, Objects
+from mtgen._kinematics.compiled import inlined
+from mtgen._kinematics.lanes import WIDTH, as_bits, load, store
+from mtgen._kinematics.pairs import Ray, make_ray, pair_mass2
+from mtgen._kinematics.sides import Side
+
+MOST_OBJECTS = 64
+
+# Where each quantity starts in Workspace.table. Every row has a place for each object.
+PX, PY, PZ, MASS2, _HARDNESS, _X, _Y, _Z, _MOMENTUM, _SURPLUS, PAIRS = (
+    row * MOST_OBJECTS for row in range(11)
+)
+_DEPTH = 2 * MOST_OBJECTS + 2  # Each branching leaves at most two siblings waiting.
+_NODE = 2 * MOST_OBJECTS + WIDTH  # Two rows of costs, then the two sides' sums.
+_SUMS = 2 * MOST_OBJECTS
+
+
+class Workspace(NamedTuple):
+    """Objects are numbered by falling transverse energy, and scaled so that momenta are near 1."""
+
+    table: Floats  # The objects, then a row for each: its pair_mass2 with every other.
+    source: Integers  # Each object's place in the caller's arrays.
+    nodes: Floats  # Per partial split: the mass² that each object would add to a side; the sums.
+    members: Integers  # Per partial split: the sets on side a, on side b, and left out.
+
+
+def make_workspace() -> Workspace:
+    return Workspace(
+        _aligned_zeros(PAIRS + MOST_OBJECTS**2),
+        np.zeros(MOST_OBJECTS, np.int64),
+        _aligned_zeros(_DEPTH * _NODE),
+        np.zeros(_DEPTH * 3, np.int64),
+    )
+
+
+def _aligned_zeros(length: int) -> NDArray[Any]:
+    """Lanes that straddle two cache lines take twice as long to load and store."""
+    spare = np.zeros(length + WIDTH)
+    start = -spare.ctypes.data % (8 * WIDTH) // 8
+    return spare[start : start + length]
+
+
+@inlined
+def load_event(work: Workspace, objects: Objects, start: int, count: int, floor: float) -> float:
+    """Copy one event in. Returns the power of two that its momenta were multiplied by."""
+    table = work.table
+    hardest = floor * floor
+    for block in range(0, count, WIDTH):
+        store(table, _HARDNESS + block, -1.0)
+    for i in range(count):
+        k = start + i
+        hardness = objects.px[k] ** 2 + objects.py[k] ** 2 + objects.mass2[k]
+        table[_HARDNESS + i] = hardness
+        hardest = max(hardest, hardness + objects.pz[k] ** 2)
+    scale = _inverse_root_as_power_of_two(hardest)
+
+    for i in range(count):
+        k, rank = start + i, _rank(table, i, count)
+        work.source[rank] = k
+        table[PX + rank] = objects.px[k] * scale
+        table[PY + rank] = objects.py[k] * scale
+        table[PZ + rank] = objects.pz[k] * scale
+        table[MASS2 + rank] = objects.mass2[k] * scale * scale
+    _fill_pairs(table, count)
+    return scale
+
+
+@inlined
+def _inverse_root_as_power_of_two(square: float) -> float:
+    """About 1/sqrt(square). Scaling by a power of two rounds nothing."""
+    exponent = (np.float64(square).view(np.int64) >> 52) - 1023
+    return np.int64((1023 - (exponent >> 1)) << 52).view(np.float64)
+
+
+@inlined
+def _rank(table: Floats, i: int, count: int) -> int:
+    """How many objects come before object i: the harder ones, and earlier ones as hard."""
+    harder = softer = 0
+    for block in range(0, count, WIDTH):
+        others = load(table, _HARDNESS + block)
+        harder |= as_bits(others > table[_HARDNESS + i]) << block
+        softer |= as_bits(others < table[_HARDNESS + i]) << block
+    return size(harder | (~softer & everything(i)))
+
+
+@inlined
+def _fill_pairs(table: Floats, count: int) -> None:
+    for block in range(0, count, WIDTH):
+        rays = make_ray(
+            load(table, PX + block),
+            load(table, PY + block),
+            load(table, PZ + block),
+            load(table, MASS2 + block),
+        )
+        store(table, _X + block, rays.x)
+        store(table, _Y + block, rays.y)
+        store(table, _Z + block, rays.z)
+        store(table, _MOMENTUM + block, rays.momentum)
+        store(table, _SURPLUS + block, rays.surplus)
+    for block in range(0, count, WIDTH):
+        rays = Ray(
+            load(table, _X + block),
+            load(table, _Y + block),
+            load(table, _Z + block),
+            load(table, _MOMENTUM + block),
+            load(table, _SURPLUS + block),
+        )
+        for i in range(count):
+            ray = Ray(
+                table[_X + i],
+                table[_Y + i],
+                table[_Z + i],
+                table[_MOMENTUM + i],
+                table[_SURPLUS + i],
+            )
+            store(table, PAIRS + i * MOST_OBJECTS + block, pair_mass2(ray, rays))
+
+
+@inlined
+def costs(node: int, side: int) -> int:
+    """Where in ``nodes`` to find the mass² that each object would add to this side."""
+    return node * _NODE + side * MOST_OBJECTS
+
+
+@inlined
+def members(work: Workspace, node: int, side: int) -> int:
+    return work.members[3 * node + side]
+
+
+@inlined
+def unplaced(work: Workspace, node: int, count: int) -> int:
+    placed = members(work, node, A) | members(work, node, B) | members(work, node, OUT)
+    return everything(count) & ~placed
+
+
+@inlined
+def side_sum(work: Workspace, node: int, side: int, chi: float) -> Side:
+    at, nodes = node * _NODE + _SUMS + 4 * side, work.nodes
+    return Side(nodes[at], nodes[at + 1], nodes[at + 2], nodes[at + 3], chi)
+
+
+@inlined
+def with_each(work: Workspace, node: int, side: int, total: Side, block: int) -> Side:
+    """The side with one more object, for each of the objects in a block of lanes."""
+    return Side(
+        total.mass2 + load(work.nodes, costs(node, side) + block),
+        total.px + load(work.table, PX + block),
+        total.py + load(work.table, PY + block),
+        total.pz + load(work.table, PZ + block),
+        total.chi,
+    )
+
+
+@inlined
+def clear(work: Workspace, node: int, count: int) -> None:
+    """Make a node the split in which nothing is placed."""
+    for block in range(0, count, WIDTH):
+        for side in (A, B):
+            store(work.nodes, costs(node, side) + block, load(work.table, MASS2 + block))
+    store(work.nodes, node * _NODE + _SUMS, 0.0)
+    for side in (A, B, OUT):
+        work.members[3 * node + side] = 0
+
+
+@inlined
+def copy_up(work: Workspace, node: int, count: int) -> None:
+    """Copy a node to the next place on the stack."""
+    for block in range(0, count, WIDTH):
+        for side in (A, B):
+            at = costs(node, side) + block
+            store(work.nodes, at + _NODE, load(work.nodes, at))
+    for k in range(8):
+        at = node * _NODE + _SUMS + k
+        work.nodes[at + _NODE] = work.nodes[at]
+    for side in (A, B, OUT):
+        work.members[3 * node + 3 + side] = members(work, node, side)
+
+
+@inlined
+def place(work: Workspace, node: int, side: int, chosen: int, count: int) -> None:
+    """Put a set of objects on one side of a node, or leave them out."""
+    work.members[3 * node + side] |= chosen
+    if side == OUT:
+        return
+    nodes, table = work.nodes, work.table
+    row, at = costs(node, side), node * _NODE + _SUMS + 4 * side
+    while chosen:
+        i = first(chosen)
+        chosen ^= 1 << i
+        nodes[at] += nodes[row + i]
+        nodes[at + 1] += table[PX + i]
+        nodes[at + 2] += table[PY + i]
+        nodes[at + 3] += table[PZ + i]
+        for block in range(0, count, WIDTH):
+            added = load(table, PAIRS + i * MOST_OBJECTS + block)
+            store(nodes, row + block, load(nodes, row + block) + added)
+
+
+@inlined
+def start_with(work: Workspace, on_a: int, on_b: int, count: int) -> None:
+    """Make node 0 this split."""
+    clear(work, 0, count)
+    place(work, 0, A, on_a, count)
+    place(work, 0, B, on_b, count)
