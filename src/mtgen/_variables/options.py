@@ -1,0 +1,124 @@
+"""The variants' options, and which of them go together."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+from mtgen._errors import InputError
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class QuantumNumber:
+    """An additive number that each object carries, and the sums that are allowed.
+
+    Args:
+        values: the name of a field of the objects, or a jagged array with a number for each.
+        side: the lowest and highest sum on a side.
+        side_b: another range for side b, if the two parents differ.
+        total: the lowest and highest sum over all the objects. Other events give ``None``.
+
+    >>> QuantumNumber("charge", side=(-1, 1), total=(0, 0)).side
+    (-1, 1)
+    """
+
+    values: Any
+    side: Range = (-math.inf, math.inf)
+    _: KW_ONLY
+    side_b: Range | None = None
+    total: Range | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("side", "side_b", "total"):
+            bounds = getattr(self, name)
+            if (bounds is not None or name == "side") and not _is_range(bounds):
+                raise InputError(
+                    f"A QuantumNumber's {name} must be (lowest, highest), such as (-1, 1): "
+                    f"got {bounds!r}."
+                )
+
+
+def _is_range(bounds: Any) -> bool:
+    is_pair = isinstance(bounds, Sequence) and len(bounds) == 2
+    return is_pair and all(isinstance(end, Real) for end in bounds) and bounds[0] <= bounds[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    engine: str = "auto"
+    budget: int | None = None
+    threads: int = 1
+    chi_b: Any = None
+    min_per_side: int = 0
+    too_few: str = "none"
+    quantum_numbers: Sequence[QuantumNumber] = ()
+    leave_out: int = 0
+    met_max: float | None = None
+
+
+_ENGINE = {"engine", "budget", "threads"}
+_RULES = {"min_per_side", "too_few", "quantum_numbers", "leave_out"}
+_ACCEPTED = {
+    "mtgen": _ENGINE | _RULES | {"chi_b"},
+    "mttgen": _ENGINE | _RULES | {"chi_b"},
+    "lepton_collider": _ENGINE | _RULES | {"chi_b"},
+    "rpv": _ENGINE | _RULES | {"met_max"},
+    "flip": {"chi_b"},
+    "megajets": _ENGINE | {"too_few"},
+    "hemispheres": {"too_few"},
+    "meff": set(),
+}
+_CHOICES = {"engine": ("auto", "search", "broadcast"), "too_few": ("none", "zero")}
+_LEAST = {"budget": 1, "threads": 1, "min_per_side": 0, "leave_out": 0}
+_MOST = {"budget": 2**62, "threads": 1024, "min_per_side": 2**30, "leave_out": 2**30}
+
+
+def check_options(variable: str, **given: Any) -> Options:
+    """Refuse what is misspelt, out of range, or would have no effect."""
+    if variable not in _ACCEPTED:
+        raise InputError(f"There is no variable {variable!r}. Use one of {', '.join(_ACCEPTED)}.")
+    if isinstance(given.get("quantum_numbers"), QuantumNumber):
+        given["quantum_numbers"] = [given["quantum_numbers"]]
+    defaults = {field.name: field.default for field in fields(Options)}
+    changed = {name for name, value in given.items() if not _is_default(name, value, defaults)}
+    for name in sorted(changed - _ACCEPTED[variable]):
+        takes = ", ".join(sorted(_ACCEPTED[variable])) or "no options"
+        raise InputError(f"{name} does not apply to {variable}, which takes {takes}.")
+    for name in changed:
+        _check_value(name, given[name])
+    options = Options(**{name: given[name] for name in changed})
+
+    if options.engine == "broadcast":
+        for name in sorted(changed & {"budget", "threads", "leave_out"}):
+            raise InputError(f"{name} needs the search engine. Remove engine='broadcast'.")
+    if "too_few" in changed and "min_per_side" in _ACCEPTED[variable] and not options.min_per_side:
+        raise InputError("too_few has no effect alone. Set min_per_side to 1 or more.")
+    return options
+
+
+def _is_default(name: str, value: Any, defaults: dict[str, Any]) -> bool:
+    if name == "quantum_numbers":
+        return value is None or (isinstance(value, Sequence) and len(value) == 0)
+    return name in defaults and type(value) is type(defaults[name]) and value == defaults[name]
+
+
+def _check_value(name: str, value: Any) -> None:
+    if name in _CHOICES and not (isinstance(value, str) and value in _CHOICES[name]):
+        raise InputError(
+            f"{name} must be one of {', '.join(map(repr, _CHOICES[name]))}: got {value!r}."
+        )
+    if name in _LEAST and not (
+        isinstance(value, Integral) and _LEAST[name] <= int(value) <= _MOST[name]
+    ):
+        raise InputError(
+            f"{name} must be an integer from {_LEAST[name]} to {_MOST[name]}: got {value!r}."
+        )
+    if name == "met_max" and not (isinstance(value, Real) and float(value) >= 0):
+        raise InputError(f"met_max must be a number, and not negative: got {value!r}.")
+    if name == "quantum_numbers" and not (
+        isinstance(value, Sequence) and all(isinstance(item, QuantumNumber) for item in value)
+    ):
+        raise InputError("quantum_numbers must be a list of mtgen.QuantumNumber.")
