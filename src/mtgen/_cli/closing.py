@@ -1,7 +1,7 @@
 """What a run or a merge prints when it is done."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +24,8 @@ def print_result(result: Result, directory: Path) -> None:
         console.width = WIDTH_OF_A_LOG
     console.print(_table(samples))
     for name, sample in samples.items():
-        for line in _shortfalls(sample):
-            print(f"{name}: {line}")
+        for part in sample["skipped_files"]:
+            print(f"{name}: skipped {Skipped(**part)}: {part['reason']}")
     if any(sample["skipped_files"] for sample in samples.values()):
         print(f"To do what was skipped, run again with --only-skipped {directory} and a new -o.")
     sys.stdout.flush()
@@ -55,12 +55,3 @@ def _table(samples: Mapping[str, Any]) -> Table:
             f"{sample['scale_factor']:.6g}" if scaled else "not scaled",
         )
     return table
-
-
-def _shortfalls(sample: Mapping[str, Any]) -> Iterator[str]:
-    for histogram, reasons in sample["unfilled"].items():
-        for reason, events in reasons.items():
-            if events:
-                yield f"{events:,} event(s) are left out of {histogram}: {reason}"
-    for part in sample["skipped_files"]:
-        yield f"skipped {Skipped(**part)}: {part['reason']}"

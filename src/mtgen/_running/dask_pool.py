@@ -1,5 +1,6 @@
 """The dask executor: tasks on any dask.distributed cluster, a few at a time."""
 
+import asyncio
 import pickle
 import platform
 import queue
@@ -49,8 +50,8 @@ class DaskPool:
         self, function: Callable[[Item], Value], items: Iterable[Item]
     ) -> Iterator[tuple[Item, Value | WorkerDied]]:
         waiting = deque(items)
-        running: dict[Future, Item] = {}
-        finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        running: dict[Future[Any], Item] = {}
+        finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         call = _portable_call()
         while waiting or running:
             room = TASKS_IN_FLIGHT_PER_WORKER * max(self._headcount(), 1) - len(running)
@@ -66,14 +67,14 @@ class DaskPool:
                 continue
             try:
                 value = self._fetch(future)
-            except TimeoutError:
+            except asyncio.TimeoutError:
                 # Its worker died while holding the value, and dask is computing it again.
                 future.add_done_callback(finished.put)
                 continue
             future.release()
             yield running.pop(future), value
 
-    def _fetch(self, future: Future) -> Any:
+    def _fetch(self, future: "Future[Any]") -> Any:
         try:
             problem, value = future.result(timeout=SECONDS_TO_FETCH)
         except KilledWorker:

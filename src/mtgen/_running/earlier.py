@@ -1,7 +1,7 @@
 """A finished result, as the input of a merge or of a run on what it skipped."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -99,7 +99,7 @@ def _differences(first: Any, second: Any, key: str) -> Iterator[str]:
 
 def _file_read(stored: Mapping[str, Any]) -> FileRead:
     ranges = tuple((start, stop) for start, stop in stored["ranges_read"])
-    return FileRead(**_known(FileRead, stored) | {"ranges_read": ranges})
+    return replace(FileRead(**_known(FileRead, stored)), ranges_read=ranges)
 
 
 def _known(kind: Any, stored: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+from mtgen._analysis.chunk_analysis import empty_output
 from mtgen._analysis.config import Config
-from mtgen._analysis.processor import empty_output, processor_for
 from mtgen._errors import FileError, MTGenError
 from mtgen._events.info import Span
 from mtgen._running.checkpoints import Checkpoint
@@ -52,7 +52,7 @@ class Ledger:
                 spans[piece.input].append(piece.span)
         skipped = [s for source in own for s in self._skipped_from(source, whole_files_only)]
         return Tally(
-            sums or empty_output(processor_for(config), name),
+            sums or empty_output(config),
             [source.record(spans[source]) for source in kept if spans[source] or _empty(source)],
             sorted(self._unopened[name], key=lambda entry: entry.file) + skipped,
             [checkpoint.events_path for checkpoint in counted if config.run.per_event],

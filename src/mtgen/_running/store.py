@@ -73,7 +73,7 @@ def _write_root(result: Result, path: Path) -> None:
 def _by_category(histogram: Any) -> Iterator[tuple[tuple[str, ...], Any]]:
     """One histogram for each region and variation, as ROOT's tools expect."""
     axes = [axis for axis in histogram.axes if isinstance(axis, hist.axis.StrCategory)]
-    keys = [list(storable_names(axis).values()) for axis in axes]
+    keys = [list(storable_names(map(axis.value, range(len(axis)))).values()) for axis in axes]
     for indices in itertools.product(*(range(len(axis)) for axis in axes)):
         part = histogram[{axis.name: index for axis, index in zip(axes, indices, strict=True)}]
         yield tuple(names[index] for names, index in zip(keys, indices, strict=True)), part

@@ -8,8 +8,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import hist
-
 from mtgen._analysis.config import Config
 from mtgen._analysis.normalisation import FileRead, normalise
 from mtgen._analysis.result import Output
@@ -19,6 +17,12 @@ from mtgen._running.plan import Skipped
 from mtgen._version import __version__
 
 _PACKAGES = ("awkward", "coffea", "dask", "fastjet", "hist", "numba", "numpy", "uproot", "vector")
+_COUNTS = ("events_read", "events_filled", "sum_of_weights", "cutflow", "weighted_cutflow")
+_LOSSES = {
+    "not_finite": "with NaN or infinite input",
+    "too_many_objects": "past the search's object limit",
+    "over_budget": "past the search's work budget",
+}
 
 
 @dataclass
@@ -41,13 +45,14 @@ def summarise(
 ) -> dict[str, Any]:
     stored_as = storable_names(tallies)
     about_inputs = list(dict.fromkeys(input_warnings))
-    warnings = [*about_inputs, *_shared_files(tallies)]
+    # Those that bear on the numbers come first, since the screen shows only so many.
+    warnings = _shared_files(tallies)
     samples = {}
     for name, tally in tallies.items():
         scaling, doubts = normalise(config, name, tally.files, tally.sums["sum_of_weights"])
-        warnings += [*tally.sums.get("notices", ()), *doubts]
+        warnings += [*_losses(name, tally.sums), *doubts, *tally.sums["notices"]]
         samples[name] = {
-            **{key: value for key, value in tally.sums.items() if not isinstance(value, hist.Hist)},
+            **{key: tally.sums[key] for key in _COUNTS},
             "is_data": config.samples[name].is_data,
             "chi": config.chi_of(name),
             "choices": {"jets": config.jets.source, "met": config.met},
@@ -60,11 +65,19 @@ def summarise(
         "format_version": FORMAT_VERSION,
         "config": config.model_dump(mode="json"),
         "versions": package_versions(),
-        "warnings": list(dict.fromkeys(warnings)),
+        "warnings": list(dict.fromkeys(warnings + about_inputs)),
         # Kept apart, since a merge inherits these but works the others out afresh.
         "input_warnings": about_inputs,
         "samples": samples,
     }
+
+
+def _losses(name: str, sums: Output) -> list[str]:
+    return [
+        f"sample {name!r}: {events:,} event(s) {_LOSSES[reason]} are left unfilled ({row})."
+        for row, events in sums["cutflow"].items()
+        if events and (reason := row.rpartition("/")[2]) in _LOSSES
+    ]
 
 
 def _shared_files(tallies: Mapping[str, Tally]) -> list[str]:

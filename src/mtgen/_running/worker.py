@@ -1,9 +1,9 @@
 """What runs on a worker. It writes nothing: all that it makes goes back to the client."""
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from time import perf_counter, sleep
 from typing import Any, TypeVar
 
 from coffea.processor import accumulate
@@ -43,16 +43,16 @@ class Analysed:
 
 
 def describe_files(settings: RunSettings, files: Sequence[Listed]) -> Described:
-    started = time.perf_counter()
+    started = perf_counter()
     infos = [
         _attempt(partial(describe, file.path, file.options, settings.timeout), settings)
         for file in files
     ]
-    return Described(infos, time.perf_counter() - started)
+    return Described(infos, perf_counter() - started)
 
 
 def analyse_pieces(config: Config, pieces: Sequence[Piece]) -> Analysed:
-    started = time.perf_counter()
+    started = perf_counter()
     processor = processor_for(config)
     failures: list[MTGenError | None] = []
     total: Output | None = None
@@ -67,7 +67,7 @@ def analyse_pieces(config: Config, pieces: Sequence[Piece]) -> Analysed:
             rows += outcome[1]
     sums = None if total is None else pack(total)
     events = to_parquet(rows) if rows else None
-    return Analysed(failures, sums, events, time.perf_counter() - started)
+    return Analysed(failures, sums, events, perf_counter() - started)
 
 
 def add(total: Output | None, part: Output) -> Output:
@@ -106,5 +106,5 @@ def _attempt(work: Callable[[], Value], settings: RunSettings) -> Value | MTGenE
             if not isinstance(error, UnreachableError) or retries == settings.retries:
                 # A fresh one, since the traceback would keep the chunk's arrays alive.
                 return type(error)(*error.args)
-        time.sleep(min(FIRST_RETRY_SECONDS * 2**retries, LONGEST_RETRY_SECONDS))
+        sleep(min(FIRST_RETRY_SECONDS * 2**retries, LONGEST_RETRY_SECONDS))
         retries += 1
