@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from mtgen._events.columns import Columns
 from mtgen._events.layout import Collection, StoredMet
 
-_SEPARATORS = ("_", ".", "AuxDyn.", "")
+_SEPARATORS = ("_", ".", "AuxDyn.", "Aux.", "")
 _SPELLINGS = {
     "px": ("px", "Px", "PX", "momentum.x"),
     "py": ("py", "Py", "PY", "momentum.y"),
@@ -28,7 +28,7 @@ _MET_SPELLINGS = _SPELLINGS | {
     "pt": (*_SPELLINGS["pt"], "MET", "met", "et"),
 }
 _LABELS = ("charge", "pdg_id", "status", "origin", "pileup_weight")
-_LAST_COMPONENT = re.compile(r"(.+?)(?:AuxDyn\.|[_.])?(?:[Pp]hi|m?[Pp][Yy]|momentum\.y)")
+_LAST_COMPONENT = re.compile(r"(.+?)(?:AuxDyn\.|Aux\.|[_.])?(?:[Pp]hi|m?[Pp][Yy]|momentum\.y)")
 
 
 def _spelled(
@@ -81,8 +81,9 @@ def vector_names(columns: Columns, containing: str = "") -> list[str]:
 
 
 def collection_names(columns: Columns) -> list[str]:
-    """Everything that ``find_collection`` can find."""
-    return [name for name in vector_names(columns) if find_collection(columns, name)]
+    """What ``find_collection`` can find, but for the decorations of ATLAS's collections."""
+    whole = (name for name in vector_names(columns) if "Aux" not in name)
+    return [name for name in whole if find_collection(columns, name)]
 
 
 def find_identified(columns: Columns, **names: tuple[str, ...]) -> dict[str, Collection]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtgen._errors import ConfigError
-from mtgen._events.values import holds
+from mtgen._events.values import holds, is_plain_list
 
 
 class Columns(ABC):
@@ -122,28 +122,28 @@ class MaskedColumns(_View):
         self._keep = ak.to_packed(keep)
 
     @cached_property
-    def _flat(self) -> tuple[NDArray[np.bool_], NDArray[np.int64], ak.index.Index64]:
+    def _flat(self) -> tuple[NDArray[np.intp], NDArray[np.int64], ak.index.Index64]:
         keep = self._keep.layout
         mask, offsets = np.asarray(keep.content.data), np.asarray(keep.offsets.data)
-        kept_offsets = np.searchsorted(np.flatnonzero(mask), offsets)
-        return mask, offsets, ak.index.Index64(kept_offsets)
+        kept = np.flatnonzero(mask)
+        return kept, offsets, ak.index.Index64(np.searchsorted(kept, offsets))
 
     def _read(self, name: str) -> ak.Array:
         values = ak.to_packed(self._whole[name])
         lists = values.layout
         # Masking the flat values is several times faster than awkward's general slicing.
-        if ak.backend(values) == "cpu" and _is_plain(lists) and _is_plain(self._keep.layout):
-            mask, offsets, kept_offsets = self._flat
+        if (
+            ak.backend(values) == "cpu"
+            and is_plain_list(lists)
+            and is_plain_list(self._keep.layout)
+        ):
+            kept, offsets, kept_offsets = self._flat
             if np.array_equal(offsets, np.asarray(lists.offsets.data)):
-                kept = ak.contents.NumpyArray(np.asarray(lists.content.data)[mask])
-                return ak.Array(ak.contents.ListOffsetArray(kept_offsets, kept))
+                content = ak.contents.NumpyArray(np.asarray(lists.content.data).take(kept))
+                return ak.Array(ak.contents.ListOffsetArray(kept_offsets, content))
         if values.ndim != 2 or holds(ak.num(values) != ak.num(self._keep)):
             raise ConfigError(
                 f"{self.file}: {name} does not hold one value for each particle. Check that the "
                 "branches all belong to one collection."
             )
         return values[self._keep]
-
-
-def _is_plain(lists: ak.contents.Content) -> bool:
-    return isinstance(lists, ak.contents.ListOffsetArray) and lists.content.is_numpy

@@ -10,7 +10,7 @@ from mtgen._errors import ConfigError
 from mtgen._events.columns import Columns
 from mtgen._events.layout import Collection
 from mtgen._events.pdg import charges
-from mtgen._events.values import as_float64
+from mtgen._events.values import as_float64, map_values
 
 Fields = dict[str, ak.Array]
 
@@ -19,7 +19,7 @@ _COMPONENTS = ("px", "py", "pz", "pt", "eta", "phi", "mass", "energy")
 
 
 def in_gev(values: ak.Array, unit: str) -> ak.Array:
-    return values if unit == "GeV" else values / _PER_GEV[unit]
+    return values if unit == "GeV" else map_values(values, lambda flat: flat / _PER_GEV[unit])
 
 
 def read_momenta(columns: Columns, objects: Collection, unit: str, mass: float = 0.0) -> Fields:
@@ -41,7 +41,7 @@ def read_momenta(columns: Columns, objects: Collection, unit: str, mass: float =
 def _four_components(fields: Fields, mass: float) -> Fields:
     if "mass" in fields:
         # Rounding leaves slightly negative masses in many files.
-        fields["mass"] = np.maximum(fields["mass"], 0.0)
+        fields["mass"] = map_values(fields["mass"], lambda flat: np.maximum(flat, 0.0))
     elif "energy" not in fields:
         fields["mass"] = ak.full_like(next(iter(fields.values())), mass)
     return fields if "pt" in fields and "mass" in fields else cartesian(fields)
@@ -50,7 +50,8 @@ def _four_components(fields: Fields, mass: float) -> Fields:
 def cartesian(fields: Fields) -> Fields:
     if "pt" in fields:
         pt, eta, phi = fields["pt"], fields["eta"], fields["phi"]
-        px, py, pz = pt * np.cos(phi), pt * np.sin(phi), pt * np.sinh(eta)
+        # Delphes gives objects without pT an eta of 999.9, whose sinh overflows.
+        px, py, pz = pt * np.cos(phi), pt * np.sin(phi), pt * np.sinh(eta * (pt != 0))
     else:
         px, py, pz = fields["px"], fields["py"], fields["pz"]
     if "mass" in fields:

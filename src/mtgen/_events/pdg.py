@@ -1,6 +1,6 @@
 """What PDG codes say: which particles escape unseen, and their charges."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cache
 
 import awkward as ak
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtgen._events.options import ReadOptions
+from mtgen._events.values import map_values
 
 _NEUTRINOS = (12, 14, 16, 18)
 _DARK_MATTER = range(51, 61)
@@ -42,7 +43,7 @@ def among(codes: NDArray[np.integer], wanted: Iterable[int]) -> NDArray[np.bool_
 
 def has_code(pdg_id: ak.Array, wanted: Iterable[int]) -> ak.Array:
     """``among`` for the lists of codes of some events."""
-    return _map_codes(pdg_id, lambda codes: among(codes, wanted))
+    return map_values(pdg_id, lambda codes: among(codes, wanted))
 
 
 def charges(pdg_id: ak.Array) -> ak.Array:
@@ -52,7 +53,7 @@ def charges(pdg_id: ak.Array) -> ak.Array:
         distinct, position = np.unique(codes, return_inverse=True)
         return np.array([_charge(int(code)) for code in distinct], np.float64)[position]
 
-    return _map_codes(pdg_id, look_up)
+    return map_values(pdg_id, look_up)
 
 
 def unknown_neutral_codes(visible: ak.Array, options: ReadOptions) -> list[int]:
@@ -82,25 +83,10 @@ def _leaves_a_trace(code: int) -> bool:
 def _charge(code: int) -> float:
     from particle import pdgid
 
-    # Hidden-valley codes mimic those of charged mesons, and users' 9xxxxxx those of quarks.
-    if abs(code) // 100_000 == 49 and abs(code) % 1000 > 20:
-        return 0.0
-    if abs(code) // 1_000_000 == 9 and not is_standard_hadron(code):
+    # Model builders pick free codes, which often look like those of charged hadrons or quarks.
+    is_partner = abs(code) % 100_000 <= 40 and abs(code) < 9_000_000
+    is_composite = is_standard_hadron(code) or pdgid.is_Rhadron(code) or pdgid.is_nucleus(code)
+    if not (abs(code) <= 100 or is_partner or is_composite):
         return np.nan
     charge = pdgid.charge(code)
     return np.nan if charge is None else float(charge)
-
-
-def _map_codes(
-    pdg_id: ak.Array, function: Callable[[NDArray[np.integer]], NDArray[np.generic]]
-) -> ak.Array:
-    def on_leaf(layout: ak.contents.Content, **_: object) -> ak.contents.Content | None:
-        if not layout.is_numpy:
-            return None
-        if layout.backend.name != "typetracer":
-            return ak.contents.NumpyArray(function(np.asarray(layout.data)))
-        codes = ak.typetracer.length_zero_if_typetracer(layout)
-        result = ak.contents.NumpyArray(function(ak.to_numpy(codes)))
-        return result.to_typetracer(forget_length=True)
-
-    return ak.transform(on_leaf, pdg_id)

@@ -147,8 +147,7 @@ class EventRecord:
         return read_number(self._columns, branch)
 
     def _visible(self, part: Collection, labels: Sequence[str]) -> ak.Array:
-        keep = self._visible_mask(part)
-        columns = self._columns if keep is None else MaskedColumns(self._columns, keep)
+        columns = self._visible_columns(part)
         fields = cartesian(read_momenta(columns, part, self.layout.unit))
         if self._is_weighted(part):
             scale = read_label(columns, part, "pileup_weight")
@@ -169,25 +168,23 @@ class EventRecord:
     def _is_weighted(self, part: Collection) -> bool:
         return self._options.pileup_weights and "pileup_weight" in part.branches
 
-    def _visible_mask(self, part: Collection) -> ak.Array | None:
-        keep = None
+    def _visible_columns(self, part: Collection) -> Columns:
+        columns = self._final_state(part)
         if part == self.layout.truth:
-            keep = self._final_state(part, invisible=False)
-            self._report_unknown_neutrals(read_label(self._columns, part, "pdg_id")[keep])
-        elif "status" in part.branches:
-            keep = read_label(self._columns, part, "status") == 1
+            columns = MaskedColumns(columns, ~self._is_invisible(columns, part))
+            self._report_unknown_neutrals(read_label(columns, part, "pdg_id"))
         if self._is_weighted(part):
-            survives = read_label(self._columns, part, "pileup_weight") != 0
-            keep = survives if keep is None else keep & survives
-        return keep
+            columns = MaskedColumns(columns, read_label(columns, part, "pileup_weight") != 0)
+        return columns
 
-    def _final_state(self, truth: Collection, *, invisible: bool) -> ak.Array:
-        codes = read_label(self._columns, truth, "pdg_id")
-        unseen = pdg.has_code(codes, pdg.invisible_codes(self._options))
-        wanted = unseen if invisible else ~unseen
-        if "status" in truth.branches:
-            return wanted & (read_label(self._columns, truth, "status") == 1)
-        return wanted
+    def _final_state(self, part: Collection) -> Columns:
+        if "status" not in part.branches:
+            return self._columns
+        return MaskedColumns(self._columns, read_label(self._columns, part, "status") == 1)
+
+    def _is_invisible(self, columns: Columns, truth: Collection) -> ak.Array:
+        codes = read_label(columns, truth, "pdg_id")
+        return pdg.has_code(codes, pdg.invisible_codes(self._options))
 
     def _report_unknown_neutrals(self, visible_codes: ak.Array) -> None:
         for code in pdg.unknown_neutral_codes(visible_codes, self._options):
@@ -203,8 +200,9 @@ class EventRecord:
         truth = self.layout.truth
         assert truth is not None  # or this would not be among the MET choices
         if not self.layout.generator_level or self.layout.has_jets:
-            self._visible_mask(truth)  # for its notices, since the particles may go unread
-        unseen = MaskedColumns(self._columns, self._final_state(truth, invisible=True))
+            self._visible_columns(truth)  # for its notices, since the particles may go unread
+        final = self._final_state(truth)
+        unseen = MaskedColumns(final, self._is_invisible(final, truth))
         momenta = cartesian(read_momenta(unseen, truth, self.layout.unit))
         return {axis: ak.sum(momenta[axis], axis=1) for axis in ("px", "py")}
 

@@ -1,7 +1,11 @@
-"""Checks that a branch holds the kind of numbers that its use needs."""
+"""A branch's numbers: checked to be of the kind that their use needs, and converted."""
+
+from collections.abc import Callable
+from typing import Any
 
 import awkward as ak
 import numpy as np
+from numpy.typing import NDArray
 
 from mtgen._errors import ConfigError
 
@@ -27,7 +31,28 @@ def as_float64(values: ak.Array, branch: str, file: str) -> ak.Array:
         raise ConfigError(f"{file}: {branch} holds {content}, not numbers. Name another branch.")
     if getattr(content, "primitive", None) == "float64":
         return values
-    return ak.values_astype(values, np.float64, including_unknown=True)
+    return map_values(values, lambda flat: flat.astype(np.float64))
+
+
+def is_plain_list(layout: ak.contents.Content) -> bool:
+    return isinstance(layout, ak.contents.ListOffsetArray) and layout.content.is_numpy
+
+
+def map_values(values: ak.Array, function: Callable[[NDArray[Any]], NDArray[Any]]) -> ak.Array:
+    """Apply a numpy function to each number, without the cost of awkward's broadcasting."""
+
+    def mapped(layout: ak.contents.Content) -> ak.contents.Content:
+        if layout.is_unknown:
+            layout = layout.to_NumpyArray(np.int64)
+        if not layout.is_numpy:
+            return layout.copy(content=mapped(layout.content), parameters=None)
+        if layout.backend.name != "typetracer":
+            return ak.contents.NumpyArray(function(np.asarray(layout.data)))
+        empty = ak.to_numpy(ak.typetracer.length_zero_if_typetracer(layout))
+        return ak.contents.NumpyArray(function(empty)).to_typetracer(forget_length=True)
+
+    # Packing leaves out the objects of events that were cut away.
+    return ak.Array(mapped(values.layout.to_packed()))
 
 
 def holds(condition: ak.Array) -> bool:

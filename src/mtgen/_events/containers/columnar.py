@@ -5,10 +5,10 @@ import threading
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from statistics import median
 from typing import Any
 
 import awkward as ak
-import numpy as np
 
 from mtgen._errors import FileError
 from mtgen._events import pdg
@@ -17,10 +17,10 @@ from mtgen._events.columns import Columns
 from mtgen._events.containers.storage import Stored, modification_stamp, naming_failures
 from mtgen._events.containers.table import Table, TableColumns
 from mtgen._events.formats.flat import FLAT
-from mtgen._events.formats.recognition import apply_options, recognise
+from mtgen._events.formats.recognition import apply_options, recognise, unit_is_assumed
 from mtgen._events.info import FileInfo, Span
 from mtgen._events.layout import INVISIBLES, Layout
-from mtgen._events.objects import cartesian, read_label, read_momenta
+from mtgen._events.objects import read_label
 from mtgen._events.options import ReadOptions
 
 _PARTICLES_PER_CHUNK = 1_000_000
@@ -50,13 +50,9 @@ def first_entries(table: Table) -> Columns:
     return TableColumns(table, Span(0, min(table.entries, _SAMPLE_ENTRIES)))
 
 
-def describe(stored: Stored, options: ReadOptions) -> FileInfo:
-    table = open_table(stored, options.tree)
-    columns = first_entries(table)
-    layout = recognise(columns)
-    if table.entries:
-        layout = apply_options(layout, columns, options)
-    info = FileInfo(
+def bare_info(table: Table, layout: Layout) -> FileInfo:
+    stored = table.stored
+    return FileInfo(
         stored.path,
         table.container,
         table.entries,
@@ -66,7 +62,15 @@ def describe(stored: Stored, options: ReadOptions) -> FileInfo:
         modified=stored.modified,
         tree=table.tree_name,
     )
-    info = table.with_own_facts(info)
+
+
+def describe(stored: Stored, options: ReadOptions) -> FileInfo:
+    table = open_table(stored, options.tree)
+    columns = first_entries(table)
+    layout = recognise(columns)
+    if table.entries:
+        layout = apply_options(layout, columns, options)
+    info = table.with_own_facts(bare_info(table, layout))
     if table.entries:
         layout = _checked(info.layout, columns, options)
         info = replace(info, layout=layout, max_chunk=_max_chunk(table, layout))
@@ -81,8 +85,11 @@ def _checked(layout: Layout, columns: Columns, options: ReadOptions) -> Layout:
             f"{columns.file} has no jets or particles under names that mtgen knows. Map its "
             "branches in a config's `input` block; `mtgen inspect` prints one to start from."
         )
-    unit_is_assumed = layout.format in (FLAT, "NanoAOD") and "luminosityBlock" not in columns
-    if unit_is_assumed and options.unit is None and looks_like_mev(layout, columns):
+    if (
+        options.unit is None
+        and unit_is_assumed(layout, columns)
+        and looks_like_mev(layout, columns)
+    ):
         raise FileError(
             f"{columns.file} states no unit, and its momenta look like MeV. Say which it is in "
             "a config: `input: {unit: MeV}` or `input: {unit: GeV}`."
@@ -95,9 +102,10 @@ def _checked(layout: Layout, columns: Columns, options: ReadOptions) -> Layout:
 
 
 def looks_like_mev(layout: Layout, columns: Columns) -> bool:
-    momenta = cartesian(read_momenta(columns, layout.jets or layout.particles[0], "GeV"))
-    hardest = ak.drop_none(ak.max(np.hypot(momenta["px"], momenta["py"]), axis=1))
-    return len(hardest) > 0 and bool(np.median(ak.to_numpy(hardest)) > _SUSPICIOUS_PT)
+    objects = layout.jets or layout.particles[0]
+    lists = read_label(columns, objects, "pt" if "pt" in objects.branches else "px").tolist()
+    hardest = [max(map(abs, event)) for event in lists if event]
+    return bool(hardest) and median(hardest) > _SUSPICIOUS_PT
 
 
 def _max_chunk(table: Table, layout: Layout) -> int | None:

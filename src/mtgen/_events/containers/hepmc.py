@@ -21,6 +21,7 @@ from mtgen._events.text import fortran_float
 
 _EVENT_START = re.compile(rb"\n[ \t]*E[ \t]")
 _CROSS_SECTION = re.compile(rb"\n(?:C|A 0 GenCrossSection) (\S+)")
+_SIGN_AFTER_DIGIT = re.compile(rb"-(?<=[\d.]-)")
 _CLOSING = b"END_EVENT_LISTING"
 _BEAM_STATUS = 4
 _DIGITS = b"0123456789+-.e"
@@ -93,8 +94,7 @@ class _HepMC:
     def _tidy(self, event: bytes) -> bytes:
         """The event as the library's own writer would spell it."""
         event = event.replace(b"\r\n", b"\n") if b"\r" in event else event
-        skeleton = b"\n" + event.translate(None, _DIGITS)
-        if event.endswith(b"\n") and b"  " not in event and not self._irregular.search(skeleton):
+        if self._is_tidy(event):
             return event
         lines = []
         for line in event.splitlines():
@@ -107,6 +107,13 @@ class _HepMC:
             elif words:
                 lines.append(b" ".join(self._respelled(words, line)))
         return b"\n".join(lines) + b"\n"
+
+    def _is_tidy(self, event: bytes) -> bool:
+        if not event.endswith(b"\n") or b"  " in event:
+            return False
+        if _SIGN_AFTER_DIGIT.search(event):
+            return False
+        return not self._irregular.search(b"\n" + event.translate(None, _DIGITS))
 
     def _respelled(self, words: list[bytes], line: bytes) -> list[bytes]:
         kind = words[0]
@@ -180,11 +187,17 @@ class HepMC2(_HepMC):
     _irregular = re.compile(
         rb"\n(?!P(?: E?){12}(?: {2})*\n|[EVC] [ E]*\n|[NFH] |U [GM]EV [MC]M\n|\Z)",
     )
-    # Its count of incoming particles that come from no vertex, and of outgoing ones.
-    _VERTEX_COUNTS = re.compile(rb"\nV(?: [^ \n]+){6} (\d+) (\d+) ")
+    # Its counts of incoming particles that come from no vertex, of outgoing ones, and of weights.
+    _VERTEX_COUNTS = re.compile(rb"\nV(?: [^ \n]+){6} (\d+) (\d+) \d{1,4}\b")
 
     def _declared_particles(self, event: bytes) -> int:
-        vertices, declared = self._VERTEX_COUNTS.findall(event), int(_first_line(event)[8])
+        # The library sets memory aside for whatever counts it is told.
+        words, names = _first_line(event), re.search(rb"\nN (\S+)", event)
+        weights = len(self._weights(event))
+        declared_weights = int(words[12 + int(words[11])]) if words[11].isdigit() else -1
+        if declared_weights != weights or (names and not 0 <= int(names[1]) <= weights):
+            raise ValueError("its weights are not as many as it declares")
+        vertices, declared = self._VERTEX_COUNTS.findall(event), int(words[8])
         if len(vertices) != declared:
             raise ValueError(f"it declares {declared} vertices and has {len(vertices)}")
         return sum(int(orphans) + int(outgoing) for orphans, outgoing in vertices)

@@ -19,6 +19,7 @@ _INIT_BODY = re.compile(r"<init(?:\s[^>]*)?>([^<]*)")
 _DECLARED_WEIGHT = re.compile(r"<weight(?:info)?\s[^>]*?\b(?:id|name)\s*=\s*['\"]([^'\"]*)")
 _NAMED_WEIGHT = re.compile(r"<wgt\s[^>]*?\bid\s*=\s*['\"]([^'\"]*)['\"][^>]*>([^<]*)")
 _WEIGHT_LIST = re.compile(r"<weights>([^<]*)")
+_PARTICLE_LINE = re.compile(r"\n *(?:-?\d+ +){6}(?:\S*\.\S* +){6}\S+ *\r?\n")
 _CLOSING = "</LesHouchesEvents>"
 
 
@@ -30,6 +31,8 @@ class LesHouches:
 
     def summarise(self, header: bytes, first: bytes, last: bytes) -> Summary:
         text = _without_comments(header)
+        if "</event>" in text.rpartition("</init>")[2]:
+            raise ValueError("its first event has no <event>")
         blocks = _INIT_BODY.findall(text)
         lines = _lines(blocks[-1]) if blocks else []
         if not lines:
@@ -72,7 +75,7 @@ def _parse_event(event: bytes) -> ParsedEvent:
         raise ValueError("it is cut short, with no </event>")
     if "<init" in rest:
         raise ValueError("a second file is joined on after it; list the files separately")
-    if "</event>" in rest:
+    if "</event>" in rest or _PARTICLE_LINE.search(text, body.end()):
         raise ValueError("the next event has no <event>")
     try:
         return _parse_lines(_lines(body[1]))

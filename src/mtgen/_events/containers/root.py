@@ -22,9 +22,10 @@ _BOOKKEEPING = {"Runs", "LuminosityBlocks", "MetaData", "ParameterSets", "podio_
 def open_root(stored: Stored, tree: str | None) -> Table:
     # A file object keeps uproot from reading colons in a local name, and from mapping the whole
     # file into memory. A URL lets it ask for many baskets at once.
-    remote = stored.url_options is not None
-    source = {stored.path: None} if remote else stored.file
-    directory = uproot.open(source, array_cache=None, **(stored.url_options or {}))
+    if stored.url_options is None:
+        directory = uproot.open(stored.file, array_cache=None, use_threads=False)
+    else:
+        directory = uproot.open({stored.path: None}, array_cache=None, **stored.url_options)
     if directory.file.fEND > stored.size:
         raise damaged(stored.path, f"it has {stored.size:,} of its {directory.file.fEND:,} bytes")
     name = _choose_tree(directory, tree, stored.path)
@@ -45,7 +46,10 @@ def _choose_tree(directory: Any, wanted: str | None, path: str) -> str:
     if len(candidates) == 1:
         return candidates[0]
     cause = f"has no tree {wanted!r}" if wanted else "has no one tree that plainly holds the events"
-    raise FileError(f"{path} {cause}. Set `input: {{tree: NAME}}` to one of: {', '.join(trees)}.")
+    raise FileError(
+        f"{path} {cause}. Name one with `input: {{tree: NAME}}` in a config, or with --tree for "
+        f"`mtgen inspect`: {', '.join(trees)}."
+    )
 
 
 class _RootTable(Table):

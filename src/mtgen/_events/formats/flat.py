@@ -6,7 +6,7 @@ from mtgen._events.layout import Collection, Layout
 
 FLAT = "flat"
 _METS = ("MET", "met", "Met", "MissingET")
-_WEIGHTS = (
+WEIGHTS = (
     "weight",
     "Weight",
     "EventWeight",
@@ -33,7 +33,7 @@ def layout(columns: Columns) -> Layout:
         ),
         mets=mets,
         met=next(iter(mets), None),
-        weight=first_branch(columns, *_WEIGHTS),
+        weight=first_branch(columns, *WEIGHTS),
     )
 
 

@@ -8,6 +8,7 @@ from mtgen._events.branches import (
     vector_names,
 )
 from mtgen._events.columns import Columns
+from mtgen._events.formats import flat
 from mtgen._events.layout import Beams, Layout
 
 # From version 13 on, MET is called PFMET.
@@ -32,6 +33,6 @@ def layout(columns: Columns) -> Layout | None:
         ),
         mets=mets,
         met=next((name for name in _WHOLE_METS if name in mets), None),
-        weight=first_branch(columns, "genWeight", "Generator_weight"),
+        weight=first_branch(columns, "genWeight", "Generator_weight", *flat.WEIGHTS),
         beams=Beams((2212, 2212)),
     )

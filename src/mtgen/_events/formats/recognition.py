@@ -26,6 +26,12 @@ def apply_options(layout: Layout, columns: Columns, options: ReadOptions) -> Lay
     return _with_unit(layout, columns, options)
 
 
+def unit_is_assumed(layout: Layout, columns: Columns) -> bool:
+    """NanoAOD's names are widely borrowed for flat trees, in either unit."""
+    is_borrowed = layout.format == "NanoAOD" and "luminosityBlock" not in columns
+    return is_borrowed or layout.format == flat.FLAT
+
+
 def _with_objects(layout: Layout, columns: Columns, options: ReadOptions) -> Layout:
     if options.jets:
         layout = replace(layout, jets=_collection(columns, options.jets, "jets"))
@@ -103,9 +109,7 @@ def _with_weight(layout: Layout, columns: Columns, options: ReadOptions) -> Layo
 
 
 def _with_unit(layout: Layout, columns: Columns, options: ReadOptions) -> Layout:
-    # NanoAOD's names are widely borrowed for flat trees, in either unit.
-    borrowed = layout.format == "NanoAOD" and "luminosityBlock" not in columns
-    if options.unit and (layout.format == flat.FLAT or borrowed):
+    if options.unit and unit_is_assumed(layout, columns):
         return replace(layout, unit=options.unit)
     if options.unit not in (None, layout.unit):
         raise ConfigError(

@@ -1,0 +1,109 @@
+"""The text of ``mtgen inspect``: a file's description as comments, then a config for it."""
+
+import textwrap
+from pathlib import PurePosixPath
+from typing import Any
+
+import yaml
+
+from mtgen._events.formats.flat import FLAT
+from mtgen._events.info import FileInfo
+from mtgen._events.layout import INVISIBLES, Layout
+from mtgen._events.survey import Survey
+
+_MAX_NAMES = 60
+_MAPPING_TO_FILL_IN = """\
+# No jets or particles go by names that mtgen knows. Put the branches' names in here:
+input:
+  unit: GeV
+  jets: {pt: BRANCH, eta: BRANCH, phi: BRANCH, mass: BRANCH}  # or px, py, pz, energy
+  met: {pt: BRANCH, phi: BRANCH}  # or px, py; leave it out for balanced MET
+  weight: BRANCH  # leave it out for none
+"""
+
+
+def description(found: Survey) -> str:
+    info, layout = found.info, found.info.layout
+    container = f"{info.container} {info.tree!r}" if info.tree else info.container
+    facts = {
+        "file": info.path,
+        "format": f"{info.format} ({container})",
+        "events": str(info.entries),
+        "collections": _listed(found.collections),
+        "branches": _listed(found.branches) if layout.format == FLAT else None,
+        "stored jets": layout.jets.name if layout.jets else "none",
+        "particles": _listed(tuple(part.name for part in layout.particles)),
+        "units": _units(found),
+        "MET choices": _met_choices(layout),
+        "weight": layout.weight or "none",
+        "named weights": _listed(info.weight_names) if len(info.weight_names) > 1 else None,
+        "cross-section": f"{info.cross_section_pb:.6g} pb" if info.cross_section_pb else None,
+        "Runs tree": _runs(info),
+        "beams": ", ".join(map(str, layout.beams.ids)) if layout.beams else None,
+    }
+    if not info.entries:
+        facts = dict(list(facts.items())[:3])
+    return "\n".join(_comment(label, text) for label, text in facts.items() if text)
+
+
+def _comment(label: str, text: str) -> str:
+    # A line break in a branch's name must not start a line of the config.
+    printable = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    lines = textwrap.wrap(printable, 82, break_long_words=False, break_on_hyphens=False)
+    return f"# {label + ':':<15} " + f"\n#{'':17}".join(lines)
+
+
+def _listed(names: tuple[str, ...]) -> str:
+    more = f", and {len(names) - _MAX_NAMES} more" if len(names) > _MAX_NAMES else ""
+    return ", ".join(names[:_MAX_NAMES]) + more or "none"
+
+
+def _units(found: Survey) -> str:
+    unit = found.info.stated_unit or found.info.layout.unit
+    if found.options.unit:
+        return f"not stated; {unit} by the size of the momenta. Check this."
+    if found.info.format == FLAT:
+        return "not stated"
+    return unit if unit == "GeV" else f"{unit}, converted to GeV"
+
+
+def _met_choices(layout: Layout) -> str:
+    meaning = "the sum of the invisibles" if layout.met == INVISIBLES else layout.met
+    choices = [f"measured ({meaning})", "balanced"] if layout.met else ["balanced"]
+    others = [name for name in layout.met_choices if name != layout.met]
+    if not others or (layout.format == FLAT and layout.met):
+        return ", ".join(choices)
+    return f"{', '.join(choices)}; with `input: {{met: NAME}}`: {', '.join(others)}"
+
+
+def _runs(info: FileInfo) -> str | None:
+    if info.runs_sum_of_weights is None:
+        return None
+    return f"sum of weights {info.runs_sum_of_weights:.9g} before any skim"
+
+
+def starter_config(found: Survey) -> str:
+    """The default choices for the file, spelled out."""
+    info, layout = found.info, found.info.layout
+    sample: dict[str, Any] = {"files": [info.path]}
+    if "luminosityBlock" in found.branches and info.entries and not layout.has_weights:
+        sample["is_data"] = True
+    name = PurePosixPath(info.path.partition("?")[0]).name.partition(".")[0] or "sample"
+    jets: dict[str, Any] = {"source": "stored"}
+    if layout.has_particles and not layout.has_jets:
+        jets = {"source": "cluster", "algorithm": "kt", "radius": 1.0}
+    config = {
+        "samples": {name: sample},
+        "chi": 0,
+        "met": "measured" if layout.has_met else "balanced",
+        "jets": jets | {"pt_min": 10, "eta_max": 2.0},
+    }
+    if options := found.options.model_dump(exclude_defaults=True):
+        config["input"] = options
+    is_unmapped = info.entries and not (layout.has_jets or layout.has_particles)
+    if is_unmapped:
+        config["met"] = "auto"
+        config.pop("input", None)
+    text = yaml.safe_dump(config, sort_keys=False, default_flow_style=None, width=1000)
+    tree = yaml.safe_dump({"tree": found.options.tree}) if found.options.tree else ""
+    return f"\n{text}{_MAPPING_TO_FILL_IN + textwrap.indent(tree, '  ') if is_unmapped else ''}"
