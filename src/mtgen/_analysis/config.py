@@ -9,15 +9,23 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from mtgen._analysis.config_errors import explain
-from mtgen._analysis.config_fields import Count, NonNegative, Positive, Section, offered, spellings
+from mtgen._analysis.config_fields import (
+    AS_NUMBER,
+    NonNegative,
+    Positive,
+    Section,
+    offered,
+    spellings,
+)
 from mtgen._analysis.config_histograms import INCLUSIVE, Binning, ChiScan, Range, Variations
 from mtgen._analysis.config_objects import CLUSTERING_KEYS, Jets, ObjectCuts
-from mtgen._analysis.config_samples import Sample
+from mtgen._analysis.config_samples import Sample, absolute_path
 from mtgen._analysis.config_text import KeyPath, read_document
 from mtgen._analysis.config_variants import Variant
 from mtgen._analysis.run_settings import RunSettings
-from mtgen._errors import ConfigError
+from mtgen._errors import ConfigError, InputError
 from mtgen._events.options import ReadOptions
+from mtgen._variables.options import check_options
 
 FORMAT_VERSION = 1
 MAX_CELLS = 20_000_000
@@ -51,7 +59,7 @@ OptionalObjects = Annotated[
 class Config(Section):
     """An mtgen run. Momenta and masses are in GeV."""
 
-    format_version: Annotated[Count, Field(ge=1)] = FORMAT_VERSION
+    format_version: Annotated[int, Field(ge=1), AS_NUMBER] = FORMAT_VERSION
     samples: dict[Annotated[str, Field(min_length=1)], Sample] = Field(default_factory=dict)
     """Samples by name, or the path of a coffea fileset JSON."""
     luminosity_fb: Positive | None = None
@@ -77,7 +85,7 @@ class Config(Section):
     """Evenly spaced values of chi, for the histogram mtgen_vs_chi."""
     binning: Binning = Field(default_factory=Binning)
     engine: Annotated[Engine, spellings(Engine), offered(Engine)] = "auto"
-    budget: Annotated[Count, Field(ge=1)] | None = None
+    budget: Annotated[int, Field(ge=1, le=2**62), AS_NUMBER] | None = None
     """The search's work budget for one event."""
     input: ReadOptions = Field(default_factory=ReadOptions)
     run: RunSettings = Field(default_factory=RunSettings)
@@ -92,6 +100,16 @@ class Config(Section):
                 f"({FORMAT_VERSION}). Upgrade mtgen"
             )
         return keys
+
+    @field_validator(
+        *("samples", "jets", "selection", "regions", "variations", "variants", "binning"),
+        *("input", "run"),
+        mode="before",
+    )
+    @classmethod
+    def _empty_block(cls, block: Any) -> Any:
+        """As left behind when all of a block's lines are commented out."""
+        return {} if block is None else block
 
     @field_validator("variants")
     @classmethod
@@ -110,8 +128,7 @@ class Config(Section):
             raise ValueError(f"regions.{INCLUSIVE} is always there, with no cuts. Rename yours")
         if self.jets.source != "auto":
             self.check_source(self.jets.source)
-        if self.engine == "broadcast" and self.budget is not None:
-            raise ValueError("budget limits the search, so it makes no sense with engine broadcast")
+        self._check_search_options()
         cells = self.binning.bins * (len(self.regions) + 1) * (len(self.variations.weights) + 3)
         if cells * (3 + len(self.variants) + len(self.chi_scan or ())) > MAX_CELLS:
             raise ValueError(
@@ -119,6 +136,14 @@ class Config(Section):
                 "or take fewer regions, variations, variants or chi_scan values"
             )
         return self
+
+    def _check_search_options(self) -> None:
+        check_options("mtgen", engine=self.engine, budget=self.budget)
+        for name, variant in self.variants.items():
+            try:
+                check_options(variant.variable, **variant.options(self.engine, self.budget))
+            except InputError as error:
+                raise ValueError(f"variants.{name}: {error}") from None
 
     @property
     def uses_history(self) -> bool:
@@ -165,7 +190,7 @@ class Config(Section):
             return self.input
         own = self.samples[sample]
         tree = {"tree": own.trees[path]} if path in own.trees else {}
-        layers = [options.model_dump(exclude_defaults=True) for options in (self.input, own.input)]
+        layers = [options.model_dump(exclude_unset=True) for options in (self.input, own.input)]
         try:
             return ReadOptions.model_validate(layers[0] | layers[1] | tree)
         except ValidationError as error:
@@ -213,20 +238,20 @@ def parse_config(keys: Any, lines: Mapping[KeyPath, int] | None = None) -> Confi
 
 def with_overrides(config: Config, overrides: Mapping[str, Any]) -> Config:
     """The config with some keys replaced, as by flags. Blocks are merged key by key."""
-    keys = config.model_dump(exclude_defaults=True)
+    keys = config.model_dump()
     if "chi" in overrides:
-        for sample in keys.get("samples", {}).values():
+        for sample in keys["samples"].values():
             sample.pop("chi", None)
     if overrides.get("jets", {}).get("source") in ("stored", "particles"):
-        keys["jets"] = {k: v for k, v in keys.get("jets", {}).items() if k not in CLUSTERING_KEYS}
+        keys["jets"] = {k: v for k, v in keys["jets"].items() if k not in CLUSTERING_KEYS}
     for key, value in overrides.items():
-        keys[key] = {**keys.get(key, {}), **value} if isinstance(value, Mapping) else value
+        keys[key] = {**(keys.get(key) or {}), **value} if isinstance(value, Mapping) else value
     return parse_config(keys)
 
 
 def load_config(path: str | Path) -> Config:
     """Read a YAML or JSON config, or a coffea fileset, with the samples' paths made absolute."""
-    path = Path(path).expanduser()
+    path = absolute_path(str(path), Path())
     document = read_document(path)
     keys, folder = document.content, path.absolute().parent
     if not isinstance(keys, dict):
@@ -235,8 +260,10 @@ def load_config(path: str | Path) -> Config:
     if _is_fileset(keys):
         keys = {"samples": keys}
     elif isinstance(keys.get("samples"), str):
-        fileset = folder / Path(keys["samples"]).expanduser()
-        keys, folder = keys | {"samples": read_document(fileset).content}, fileset.parent
+        fileset = absolute_path(keys["samples"], folder)
+        if not (samples := read_document(fileset).content):
+            raise ConfigError(f"{fileset} is empty. It should list the datasets and their files.")
+        keys, folder = keys | {"samples": samples}, fileset.parent
     try:
         config = parse_config(keys, document.lines)
     except ConfigError as error:

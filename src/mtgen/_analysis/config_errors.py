@@ -107,5 +107,5 @@ def _sections(
         for name, field in annotation.model_fields.items():
             yield from _sections(field.annotation, (*home, name))
     inner = (*home, "NAME") if origin in (dict, list, tuple) else home
-    for argument in get_args(annotation):
+    for argument in get_args(getattr(annotation, "json_schema_input_type", annotation)):
         yield from _sections(argument, inner)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Annotated, Any, get_args
@@ -35,16 +36,15 @@ def _infinity_as_none(value: Any) -> Any:
     return None if _typed_number(value) == math.inf else value
 
 
-_NUMBER = BeforeValidator(_typed_number)
-Number = Annotated[float, _NUMBER]
-NonNegative = Annotated[float, Field(ge=0), _NUMBER]
-Positive = Annotated[float, Field(gt=0), _NUMBER]
-Count = Annotated[int, Field(ge=0, le=2**62), _NUMBER]
+AS_NUMBER = BeforeValidator(_typed_number)
+Number = Annotated[float, AS_NUMBER]
+NonNegative = Annotated[float, Field(ge=0), AS_NUMBER]
+Positive = Annotated[float, Field(gt=0), AS_NUMBER]
 UpperLimit = Annotated[Positive | None, BeforeValidator(_infinity_as_none)]
 
 
 def _letters(word: str) -> str:
-    return re.sub(r"[\W_]", "", word).casefold()
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", word)).casefold()
 
 
 def spellings(choices: Any, synonyms: Mapping[str, str] | None = None) -> BeforeValidator:
@@ -58,7 +58,8 @@ def spellings(choices: Any, synonyms: Mapping[str, str] | None = None) -> Before
             return str(meanings[letters])
         close = get_close_matches(letters, meanings, n=1)
         advice = f". Did you mean {meanings[close[0]]!r}?" if close else ""
-        raise ValueError(f"must be one of {', '.join(words)}, not {str(value)[:40]!r}{advice}")
+        given = "left empty" if value is None else repr(str(value)[:40])
+        raise ValueError(f"must be one of {', '.join(words)}, not {given}{advice}")
 
     return BeforeValidator(standard_word)
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from mtgen._analysis.config_fields import Count, NonNegative, Number, Positive, Section
+from mtgen._analysis.config_fields import AS_NUMBER, NonNegative, Number, Positive, Section
 
 INCLUSIVE = "inclusive"
 NOMINAL = "nominal"
@@ -16,7 +16,7 @@ MAX_SCAN_POINTS = 200
 class Binning(Section):
     """Equal bins in GeV. What falls outside is kept in the underflow and overflow."""
 
-    bins: Annotated[Count, Field(ge=1, le=MAX_BINS)] = 500
+    bins: Annotated[int, Field(ge=1, le=MAX_BINS), AS_NUMBER] = 500
     low: Number = 0.0
     high: Number = 5000.0
 
@@ -57,7 +57,7 @@ class Variations(Section):
 
     weights: Annotated[tuple[WeightName, ...], Field(max_length=1000)] = ()
     """Names of weight variations in the input files."""
-    jet_energy_scale: Annotated[Positive, Field(lt=1)] | None = None
+    jet_energy_scale: Annotated[float, Field(gt=0, lt=1), AS_NUMBER] | None = None
     """The fraction by which jets are scaled up and down. MET moves with them."""
 
     @property

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, model_validator
 
 from mtgen._analysis.config_fields import (
-    Count,
+    AS_NUMBER,
     NonNegative,
     Number,
     Positive,
@@ -47,10 +47,10 @@ class Jets(Section):
     algorithm: Annotated[
         Algorithm, spellings(Algorithm, _ALGORITHM_SYNONYMS), offered(Algorithm)
     ] = "kt"
-    radius: Annotated[Positive, Field(le=1000)] = 1.0
+    radius: Annotated[float, Field(gt=0, le=1000), AS_NUMBER] = 1.0
     power: Number | None = None
     """The exponent p of ee_genkt: 1 is like kT, 0 like Cambridge, -1 like anti-kT."""
-    exclusive_jets: Annotated[Count, Field(ge=1, le=10_000)] | None = None
+    exclusive_jets: Annotated[int, Field(ge=1, le=10_000), AS_NUMBER] | None = None
     """For durham: cluster to this many jets."""
     y_cut: Positive | None = None
     """For durham: cluster until all pairs have a y above this."""

@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_serializer, model_validator
 
 from mtgen._analysis.config_fields import NonNegative, Positive, Section, offered, spellings
 from mtgen._events.options import ReadOptions
@@ -28,7 +28,7 @@ _PATH_AND_TREE = re.compile(r"(.+\.root):([^:]+)")
 
 
 def _as_list(files: Any) -> Any:
-    listed = [files] if isinstance(files, str | os.PathLike) else files
+    listed = [files] if isinstance(files, str | os.PathLike) else files or []
     if not isinstance(listed, list | tuple):
         return listed
     return [os.fspath(file) if isinstance(file, os.PathLike) else file for file in listed]
@@ -49,7 +49,7 @@ class Sample(Section):
     chi: NonNegative | None = None
     """Overrides the top-level chi."""
     is_data: bool = False
-    """Collision data is never weighted, scaled or varied."""
+    """Collision data is never scaled or varied."""
     sum_of_weights: Annotated[WeightSum, spellings(WeightSum), offered(WeightSum)] = "events"
     """Normalise by the events read, or by NanoAOD's Runs tree (for skimmed files)."""
     input: ReadOptions = Field(default_factory=ReadOptions)
@@ -83,6 +83,11 @@ class Sample(Section):
                 "data is never scaled. Remove is_data, or cross_section_pb and sum_of_weights"
             )
         return self
+
+    @field_serializer("input")
+    def _only_what_was_given(self, options: ReadOptions) -> dict[str, Any]:
+        """A default that was written out would override the top-level input when read back."""
+        return options.model_dump(mode="json", exclude_unset=True)
 
     def anchored(self, folder: Path) -> "Sample":
         """With ``~`` expanded, and relative paths starting at ``folder``."""
@@ -143,14 +148,16 @@ def _covers_file(steps: Any, entries: Any) -> bool:
         return False
 
 
+def absolute_path(file: str, folder: Path) -> Path:
+    """With ``~`` expanded, and starting at ``folder`` if relative."""
+    # os.path leaves an unknown user's name as it is, where Path.expanduser raises.
+    return folder / os.path.expanduser(file)  # noqa: PTH111
+
+
 def _anchored(file: str, folder: Path) -> str:
     if "://" in file:
         return file
-    if file.startswith("~"):
-        head, _, file = file.partition("/")
-        # os.path leaves an unknown user's name as it is, where Path.expanduser raises.
-        folder = folder / os.path.expanduser(head)  # noqa: PTH111
-    literal = folder / file
+    literal = absolute_path(file, folder)
     if glob.has_magic(file) and not os.path.lexists(literal):
-        return str(Path(glob.escape(str(folder))) / file)
+        return str(absolute_path(file, Path(glob.escape(str(folder)))))
     return str(literal)

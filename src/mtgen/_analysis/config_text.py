@@ -60,10 +60,15 @@ def read_document(path: Path) -> Document:
 
 
 def _parse_json(text: str) -> Any:
+    if not text.strip():
+        return None
     try:
         content = json.loads(text, object_pairs_hook=_without_duplicates)
     except json.JSONDecodeError as error:
-        raise ConfigError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
+        raise ConfigError(
+            f"line {error.lineno}: not valid JSON at column {error.colno}: {error.msg}. "
+            "JSON allows no comments, single quotes or trailing commas."
+        ) from None
     except RecursionError:
         raise ConfigError(f"the file {_TOO_DEEP}") from None
     except ConfigError:
@@ -102,19 +107,23 @@ def _parse_yaml(text: str) -> Document:
         return _Builder(yaml.parse(text, Loader=loader)).document()
     except yaml.MarkedYAMLError as error:
         number = error.problem_mark.line if error.problem_mark else 0
-        line = "".join(text.split("\n")[number : number + 1])
+        start = error.context_mark.line if error.context_mark else number
+        suspect = "".join(text.split("\n")[start : number + 1])
         cause = " ".join(filter(None, (error.problem, error.context)))
-        raise ConfigError(f"line {number + 1}: not valid YAML: {cause}.{_hint(line)}") from None
+        hint = f" It {_TOO_DEEP}." if "nesting depth" in cause else _hint(suspect)
+        raise ConfigError(f"line {number + 1}: not valid YAML: {cause}.{hint}") from None
     except yaml.YAMLError as error:
         cause = str(error).splitlines()[0]
         raise ConfigError(f"not YAML text ({cause}). Is this the config?") from None
 
 
 def _hint(line: str) -> str:
+    if line.startswith("```"):
+        return " Remove the lines of backticks."
     if "\t" in line:
         return " Use spaces, not tabs."
     if "\N{NO-BREAK SPACE}" in line:
-        return " It holds a non-breaking space: retype the spaces."
+        return " There is a non-breaking space on or before that line: retype the spaces."
     if "\\" in line and '"' in line:
         return " Put text with backslashes in single quotes."
     if "*" in line:

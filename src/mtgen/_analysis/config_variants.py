@@ -1,10 +1,17 @@
 """The config's ``variants``: further members of the MTGEN family, each with its own histogram."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from mtgen._analysis.config_fields import Count, NonNegative, Number, Section, offered, spellings
+from mtgen._analysis.config_fields import (
+    AS_NUMBER,
+    NonNegative,
+    Number,
+    Section,
+    offered,
+    spellings,
+)
 
 Variable = Literal["mtgen", "mttgen", "rpv", "lepton_collider", "hemispheres", "megajets", "flip"]
 Quantity = Literal["charge", "lepton_number", "electron_number", "muon_number", "b_tags"]
@@ -17,9 +24,9 @@ _KEYS_OF = {
     "mttgen": ("chi", "chi_b", *_SEARCH_KEYS),
     "rpv": ("met_max", *_SEARCH_KEYS),
     "lepton_collider": ("chi", "chi_b", "beam_momentum", *_SEARCH_KEYS),
-    "hemispheres": ("chi",),
-    "megajets": ("chi",),
-    "flip": ("chi",),
+    "hemispheres": ("chi", "too_few"),
+    "megajets": ("chi", "too_few"),
+    "flip": ("chi", "chi_b"),
 }
 _LABELS = {
     "mtgen": "MTGEN",
@@ -62,11 +69,11 @@ class Variant(Section):
     """By default the sample's, but 0 for hemispheres and megajets."""
     chi_b: NonNegative | None = None
     """The mass of the second invisible, where it differs from chi."""
-    min_per_side: Annotated[Count, Field(le=1000)] = 0
+    min_per_side: Annotated[int, Field(ge=0, le=1000), AS_NUMBER] = 0
     too_few: Annotated[TooFew, spellings(TooFew, {"0": "zero"}), offered(TooFew)] = "none"
     """What an event with too few objects gives: no entry, or an entry at zero."""
     quantum_numbers: tuple[QuantumNumberRule, ...] = ()
-    leave_out: Annotated[Count, Field(le=1000)] = 0
+    leave_out: Annotated[int, Field(ge=0, le=1000), AS_NUMBER] = 0
     """Also minimise over leaving up to this many objects out of F."""
     met_max: NonNegative | None = None
     """For rpv: events with more MET than this are vetoed."""
@@ -84,14 +91,15 @@ class Variant(Section):
                     f"{key} makes no sense with variable {self.variable}, "
                     f"whose options are {', '.join(allowed)}"
                 )
-        if self.too_few == "zero" and not self.min_per_side:
-            raise ValueError("too_few has no effect without min_per_side. Add that, or remove it")
         return self
 
-    @property
-    def searches(self) -> bool:
-        """Whether it is an exact minimum over splits, found by an engine."""
-        return "leave_out" in _KEYS_OF[self.variable]
+    def options(self, engine: str, budget: int | None) -> dict[str, Any]:
+        """What the array functions take, but for the quantum numbers, which need the objects."""
+        passed_on = {"chi_b", "min_per_side", "too_few", "leave_out", "met_max"}
+        options = self.model_dump(include=passed_on, exclude_defaults=True)
+        if self.variable in ("hemispheres", "flip"):
+            return options
+        return options | {"engine": engine, "budget": budget}
 
     def chi_given(self, sample_chi: float) -> float:
         """Its own chi, or the sample's where that is the custom. rpv has no invisibles."""

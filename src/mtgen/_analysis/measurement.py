@@ -18,7 +18,6 @@ from mtgen._variables.evaluate import evaluate, evaluate_scan, prepare
 from mtgen._variables.options import QuantumNumber
 
 _LEPTON_CODES = {"electron_number": (11,), "muon_number": (13,), "lepton_number": (11, 13, 15)}
-_OPTIONS = {"chi_b", "min_per_side", "too_few", "leave_out", "met_max"}
 _B_QUARK = 5
 NOT_SELECTED = -1
 
@@ -67,9 +66,7 @@ class Measurer:
         if history not in self._inputs:
             self._inputs[history] = self._prepared(self._states.at(self._scale, history))
         objects, events = self._inputs[history]
-        options = variant.model_dump(include=_OPTIONS, exclude_defaults=True)
-        if variant.searches:
-            options |= self._search
+        options = variant.options(**self._search)
         if variant.quantum_numbers:
             options["quantum_numbers"] = [self._rule(r, objects) for r in variant.quantum_numbers]
         missing = None

@@ -108,7 +108,7 @@ class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
 def processor_for(config: Config) -> MTGenProcessor:
     """A processor with the config's analysis. It is sent to workers, so it lists no files."""
     unneeded = {"run": True, "samples": {"__all__": {"files", "trees"}}}
-    return MTGenProcessor(**config.model_dump(exclude_defaults=True, exclude=unneeded))
+    return MTGenProcessor(**config.model_dump(exclude=unneeded))
 
 
 def analyse_chunk(

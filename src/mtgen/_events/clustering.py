@@ -10,8 +10,9 @@ import awkward as ak
 import numpy as np
 from numpy.typing import NDArray
 
-from mtgen._events.selection import CARTESIAN, Floats, Objects, flat_columns, one_after_another
+from mtgen._events.selection import Floats, Objects, flat_columns, one_after_another
 
+CARTESIAN = ("px", "py", "pz", "E")
 # A ClusterSequence holds about 400 bytes a particle, and the GIL while it is built.
 PARTICLES_PER_BATCH = 75_000
 # FastJet squares momenta, and crashes the process on a distance that is NaN.

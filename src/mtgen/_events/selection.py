@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from mtgen._errors import NotAVectorError
 from mtgen._events.objects import as_vectors
+from mtgen._variables.coordinates import cartesian, mass_squared, require_coordinates
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 POLAR = ("pt", "eta", "phi", "mass")
-CARTESIAN = ("px", "py", "pz", "E")
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,13 @@ class Objects:
 
         A missing object is left out. A missing event gets one object of NaN, which marks it.
         """
-        names = _momentum_fields(array)
-        counts, columns = flat_columns(array, [*names, *(x for x in labels if x in array.fields)])
-        momenta = [columns.pop(name).astype(np.float64, copy=False) for name in names]
-        polar = _to_polar(*momenta) if names == CARTESIAN else momenta
-        return cls(counts, dict(zip(POLAR, polar, strict=True)) | columns)
+        fields = _momentum_fields(array)
+        present = [label for label in labels if label in array.fields]
+        counts, columns = flat_columns(array, [*fields.values(), *present])
+        momenta = {
+            role: columns[name].astype(np.float64, copy=False) for role, name in fields.items()
+        }
+        return cls(counts, _to_polar(momenta) | {label: columns[label] for label in present})
 
     def to_awkward(self) -> ak.Array:
         """Jagged ``vector`` records."""
@@ -141,7 +143,7 @@ def flat_columns(
     array: ak.Array, names: Sequence[str]
 ) -> tuple[NDArray[np.int64], dict[str, NDArray[Any]]]:
     """Counts, and each field without its lists. A missing value or event shows as NaN."""
-    objects = array[list(names)]
+    objects = array[list(dict.fromkeys(names))]
     lists = objects.type.content
     if isinstance(lists, ak.types.OptionType):
         placeholder = ak.Array([[dict.fromkeys(names, np.nan)]])
@@ -163,21 +165,16 @@ def as_numpy(values: Any) -> NDArray[Any]:
     return np.asarray(plain)
 
 
-def _momentum_fields(array: ak.Array) -> tuple[str, ...]:
-    is_jagged = isinstance(array, ak.Array) and array.ndim == 2
-    for names in (POLAR, CARTESIAN):
-        if is_jagged and set(names) <= set(array.fields):
-            return names
-    found = str(array.type)[:200] if isinstance(array, ak.Array) else type(array).__name__
-    raise NotAVectorError(
-        "Objects must be a list for each event of records with pt, eta, phi and mass, "
-        f"or with px, py, pz and E, not {found}."
-    )
+def _momentum_fields(array: ak.Array) -> dict[str, str]:
+    if not isinstance(array, ak.Array) or array.ndim != 2:
+        raise NotAVectorError("The objects must be an awkward array, with a list for each event.")
+    return require_coordinates(array.fields, 4, "The objects")
 
 
-def _to_polar(px: Floats, py: Floats, pz: Floats, energy: Floats) -> list[Floats]:
+def _to_polar(momenta: dict[str, Floats]) -> dict[str, Floats]:
+    if momenta.keys() == set(POLAR):
+        return {name: momenta[name] for name in POLAR}
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        pt_squared = px * px + py * py
-        pt = np.sqrt(pt_squared)
-        mass = np.sqrt(np.maximum((energy - pz) * (energy + pz) - pt_squared, 0.0))
-        return [pt, np.arcsinh(pz / pt), np.arctan2(py, px), mass]
+        px, py, pz = cartesian(momenta)
+        pt, mass = np.sqrt(px * px + py * py), np.sqrt(mass_squared(momenta, px, py, pz))
+        return {"pt": pt, "eta": np.arcsinh(pz / pt), "phi": np.arctan2(py, px), "mass": mass}

@@ -1,0 +1,90 @@
+"""Each example in processors/, run as a user would, against brute force."""
+
+import runpy
+import sys
+from pathlib import Path
+
+import awkward as ak
+import numpy as np
+import pytest
+
+from oracles.brute_force import brute_mtgen, event_mtgen
+from oracles.sequential_clustering import hadron_collider_jets
+from samples.analysis_events import (
+    assert_holds,
+    cartesian_rows,
+    generator_events,
+    good_jets,
+    met_of,
+    nano_events,
+    visible,
+    write_nano,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore:Missing cross-reference")
+
+FOLDER = Path(__file__).parents[2] / "processors"
+EVENTS = nano_events(400)
+
+
+@pytest.fixture(scope="module")
+def nano(tmp_path_factory):
+    return write_nano(tmp_path_factory.mktemp("examples") / "nano.root", EVENTS)
+
+
+@pytest.fixture
+def script(monkeypatch):
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        return runpy.run_path(str(FOLDER / name), run_name="__main__")
+
+    return run
+
+
+def test_the_papers_analysis(script, tmp_path):
+    events = generator_events(isr=3)
+    ak.to_parquet(events, tmp_path / "events.parquet", row_group_size=20)
+    output = script("paper_analysis.py", "--chi", 100, tmp_path / "events.parquet")["output"]
+    central = []
+    for particles in cartesian_rows(visible(events)):
+        jets = hadron_collider_jets(particles, 1, 1.0)
+        pt = np.hypot(jets[:, 0], jets[:, 1])
+        central.append(jets[(pt > 10) & (abs(np.arcsinh(jets[:, 2] / pt)) < 2)])
+    for name, chi in (("mtgen", 100), ("zero_chi", 0)):
+        assert_holds(output[name], [event_mtgen(f, None, chi) for f in central], events.weight)
+
+
+def test_the_jets_and_met_search(script, nano):
+    output = script("jets_met_search.py", nano)["output"]
+    jets = good_jets(EVENTS)
+    jets = jets[jets.neHEF < 0.99]
+    leading = jets[ak.argsort(-jets.pt)][:, :4]
+    passed = (
+        (ak.num(jets) >= 2)
+        & (EVENTS.MET.pt >= 200)
+        & ~ak.any(EVENTS.Muon.looseId, axis=1)
+        & ak.all(np.cos(leading.phi - EVENTS.MET.phi) < np.cos(0.3), axis=1)
+    ).to_numpy()
+    values = brute_mtgen(jets[passed], met_of(EVENTS)[passed])
+    weights = (EVENTS.genWeight * 0.99 ** ak.num(jets)).to_numpy()[passed]
+    for region, inside in (("signal", values >= 400), ("control", values < 400)):
+        assert inside.any()
+        assert_holds(output["mtgen"][region, "nominal", :], values[inside], weights[inside])
+    assert_holds(
+        output["met_pt"]["inclusive", "jet_idUp", :],
+        EVENTS.MET.pt[passed],
+        EVENTS.genWeight[passed],
+    )
+
+
+def test_the_ordinary_processor(script, nano):
+    output = script("plain_coffea.py", nano)["output"]
+    events = EVENTS[ak.num(good_jets(EVENTS)) >= 2]
+    values = brute_mtgen(good_jets(events), met_of(events), 100)
+    assert_holds(output["mtgen"], values, events.genWeight)
+
+
+def test_the_search_runs_on_real_nanoaod(script, shared_data):
+    output = script("jets_met_search.py", shared_data / "nano_tt_v15.root")["output"]
+    assert output["events_read"] == 200
+    assert output["cutflow"]["n_jets >= 2"] > output["cutflow"]["met >= 200"]
