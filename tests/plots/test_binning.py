@@ -45,9 +45,11 @@ def test_no_bin_is_narrower_than_the_rest(rebin):
 
 
 def test_integer_and_uneven_bins_are_never_merged_unasked():
-    for axis in (hist.axis.Integer(0, 40), hist.axis.Variable(np.geomspace(1, 40, 41))):
-        (shown,) = for_display([hist.Hist(axis).fill([39])])
-        np.testing.assert_array_equal(shown.edges, axis.edges)
+    uneven = np.geomspace(1, 40, 41)
+    (shown,) = for_display([hist.Hist(hist.axis.Variable(uneven)).fill([39])])
+    np.testing.assert_array_equal(shown.edges, uneven)
+    (shown,) = for_display([hist.Hist(hist.axis.Integer(0, 40)).fill([39])])
+    assert shown.centres.tolist() == list(range(40))
 
 
 @pytest.mark.parametrize(

@@ -164,7 +164,7 @@ def test_a_fit_is_scaled_to_the_merged_bins_and_marks_are_in_range():
         "Fitted edge: 150.0 ± 5.0 GeV (not valid)",
         "true: 900 to 950 GeV",
     ]
-    curves = [line.get_ydata()[0] for line in figure.axes[0].lines if len(line.get_ydata()) == 20]
+    curves = [line.get_ydata()[-1] for line in figure.axes[0].lines if len(line.get_ydata()) == 20]
     assert curves[-2:] == pytest.approx([4, 12])
     assert figure.axes[0].get_xlim()[1] > 950
 

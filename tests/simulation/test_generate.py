@@ -146,6 +146,18 @@ def test_a_windows_slha_file_with_fortran_exponents(tmp_path):
     assert ak.sort(products.pdg_id).tolist() == [[-1, 1, 1000022]] * 30
 
 
+def test_squarks_without_mixing_blocks_get_a_warning(tmp_path, capsys):
+    mixing = "BLOCK STOPMIX\n 1 1 1\n 2 2 1\nBLOCK SBOTMIX\n 1 1 1\n 2 2 1\n"
+    for name, text in {"without": GLUINO, "with": GLUINO + mixing}.items():
+        (tmp_path / "model.slha").write_text(text)
+        words = [tmp_path / "model.slha", "--process", "squarks", "--parton-level", "-n", 40]
+        codes = events_of(tmp_path / name, *words).parents.pdg_id
+        from_two_quarks = ak.any(ak.all(codes > 0, axis=1))
+        assert (
+            ("STOPMIX" in capsys.readouterr().err) == (not from_two_quarks) == (name == "without")
+        )
+
+
 def test_settings_win_over_the_spectrum_and_are_recorded(tmp_path):
     words = ["sps4", "--process", "squarks", "--parton-level", "--set", "1000022:m0 = 90", "-n", 60]
     events = events_of(tmp_path, *words)

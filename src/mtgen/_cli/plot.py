@@ -20,8 +20,11 @@ if TYPE_CHECKING:
     from mtgen._analysis.result import Result
     from mtgen._plots.frame import Mark, View
 
-_GLUINO = 1000021
-_LIGHT_SQUARKS = [base + quark for base in (1000000, 2000000) for quark in (1, 2, 3, 4)]
+_MARKED = {
+    "true gluino mass": [1000021],
+    "true squark masses": [base + quark for base in (1000000, 2000000) for quark in (1, 2, 3, 4)],
+    "true chargino mass": [1000024],
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--log", action="store_true", help="a logarithmic vertical axis")
     add("--range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="default: the filled bins")
     add("--rebin", type=int, metavar="N", help="merge N bins (default: to suit the statistics)")
-    add("--spectrum", metavar="SLHA", help="mark its gluino and squark masses; a file or a name")
+    add("--spectrum", metavar="SLHA", help="a file or a name, whose true masses are marked")
 
 
 def main(args: argparse.Namespace) -> int:
@@ -151,12 +154,9 @@ def _true_masses(spectrum: str) -> tuple["Mark", ...]:
 
     masses = load_spectrum(spectrum).masses
     marks = []
-    for label, codes in {
-        "true gluino mass": [_GLUINO],
-        "true squark masses": _LIGHT_SQUARKS,
-    }.items():
+    for label, codes in _MARKED.items():
         if known := [masses[code] for code in codes if code in masses]:
             marks.append(Mark(label, min(known), max(known)))
     if not marks:
-        raise InputError(f"{spectrum} has no gluino or squark mass to mark. Drop --spectrum.")
+        raise InputError(f"{spectrum} has no gluino, squark or chargino to mark. Drop --spectrum.")
     return tuple(marks)

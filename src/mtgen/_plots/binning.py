@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import hist
@@ -32,6 +32,7 @@ class Binned:
     variances: Floats
     total: float
     outside: float
+    finite: bool = True
 
     @property
     def centres(self) -> Floats:
@@ -44,7 +45,8 @@ class Binned:
     def normalised(self) -> Binned:
         """As fractions of the whole histogram, with the part outside the range."""
         factor = 1 / self.total if self.total > 0 else 0.0
-        return Binned(self.edges, self.values * factor, self.variances * factor**2, 1, self.outside)
+        values, variances = self.values * factor, self.variances * factor**2
+        return replace(self, values=values, variances=variances, total=1.0)
 
 
 def for_display(
@@ -118,11 +120,13 @@ def _merged(histogram: hist.Hist[Any], edges: Floats, bounds: NDArray[np.int_]) 
     below = int(histogram.axes[0].traits.underflow)
     outside = np.abs(np.delete(with_flow, np.arange(bounds[0], bounds[-1]) + below)).sum()
     return Binned(
-        edges=edges[bounds],
+        # An integer belongs at the centre of its bin.
+        edges=edges[bounds] - (0 if histogram.axes[0].traits.continuous else 0.5),
         values=np.add.reduceat(values[: bounds[-1]], bounds[:-1]),
         variances=np.add.reduceat(variances[: bounds[-1]], bounds[:-1]),
         total=float(with_flow.sum()),
         outside=float(outside / np.abs(with_flow).sum()) if outside else 0.0,
+        finite=bool(np.isfinite(histogram.values()).all()),
     )
 
 

@@ -11,10 +11,11 @@ import hist
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from mtgen._endpoints.edge import Edge, Edges
 from mtgen._plots.binning import Binned, unit_of
-from mtgen._plots.frame import Entries, View, finish
+from mtgen._plots.frame import Entries, View, finish, legend_share
 from mtgen._plots.samples import draw_points
 from mtgen._plots.style import COLOURS, add_legend, house_style, new_figure, save, set_titles
 
@@ -37,8 +38,8 @@ def edge_figure(histogram: hist.Hist[Any], edges: Edges, view: View) -> Figure:
     axes = figure.subplots()
     view = replace(view, normalise=False)
     (binned,) = view.binned([histogram], max((edge.position for edge in edges), default=-np.inf))
-    points = draw_points(axes, binned)
-    entries: Entries = [] if edges else [(points, f"No edge: {edges.reason}")]
+    draw_points(axes, binned)
+    entries: Entries = [] if edges else [(Patch(visible=False), f"No edge: {edges.reason}")]
     for index, edge in enumerate(edges):
         colour = _FIT_COLOURS[index % len(_FIT_COLOURS)] if edge.valid else "0.5"
         label = f"{edge.rounded(edge.position)} ± {edge.rounded(edge.error)} {unit_of(histogram)}"
@@ -46,7 +47,7 @@ def edge_figure(histogram: hist.Hist[Any], edges: Edges, view: View) -> Figure:
         entries.append((_draw_edge(axes, edge, binned, colour), label))
     finish(axes, view, histogram, [binned], [binned.values, binned.values + binned.errors], entries)
     for edge, (line, _) in zip(edges, entries, strict=False):
-        _draw_position(axes, edge, line.get_color(), 0.92 - 0.062 * (len(edges) + len(view.marks)))
+        _draw_position(axes, edge, line.get_color(), 0.96 - legend_share(entries, view.marks))
     return figure
 
 
@@ -56,13 +57,16 @@ def _draw_edge(axes: Axes, edge: Edge, binned: Binned, colour: str) -> object:
     # The fit is in the histogram's own bins, and the plot may have merged them.
     holder = np.clip(np.searchsorted(binned.edges, centres) - 1, 0, len(binned.values) - 1)
     scale = np.diff(binned.edges)[holder] / np.diff(curve.bin_edges)
-    axes.plot(centres, curve.background * scale, color=colour, linestyle=":", linewidth=1.3)
+    # Far below the edge only the total is constrained, and this part can soar above it.
+    near = (centres > (centres[0] + edge.position) / 2) & (curve.background <= curve.total)
+    background = np.where(near, curve.background * scale, np.nan)
+    axes.plot(centres, background, color=colour, linestyle=":", linewidth=1.3)
     return axes.plot(centres, curve.total * scale, color=colour, linewidth=2, zorder=2.8)[0]
 
 
 def _draw_position(axes: Axes, edge: Edge, colour: str, top: float) -> None:
-    low, high = edge.position - edge.error, edge.position + edge.error
-    axes.axvspan(low, high, ymax=top, color=colour, alpha=0.2, linewidth=0)
+    ends = [edge.position - edge.error, edge.position + edge.error]
+    axes.plot(ends, [top, top], "|-", color=colour, transform=axes.get_xaxis_transform())
     axes.axvline(edge.position, ymax=top, color=colour, linewidth=1.2)
 
 

@@ -9,9 +9,10 @@ from typing import Any
 import hist
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from mtgen._plots.binning import Binned, Floats, for_display, unit_of
-from mtgen._plots.style import add_legend, legend_share, set_titles
+from mtgen._plots.style import add_legend, legend_height, set_titles
 
 Entries = list[tuple[Any, str]]
 
@@ -60,23 +61,26 @@ def finish(
 ) -> None:
     """Label and scale axes on which ``shown`` was drawn, as far up and down as ``heights``."""
     edges = shown[0].edges
-    entries = entries + _draw_marks(
-        axes, view.marks, 1 - legend_share(entries + _named(view.marks))
-    )
-    _scale_vertically(axes, view.log, shown, np.concatenate(heights), legend_share(entries))
+    headroom = legend_share(entries, view.marks)
+    entries = entries + _draw_marks(axes, view.marks, 1 - headroom)
+    _scale_vertically(axes, view.log, shown, np.concatenate(heights), headroom)
     axes.set_xlim(edges[0], edges[-1])
+    if not histogram.axes[0].traits.continuous:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xlabel(histogram.axes[0].label, parse_math=False)
     axes.set_ylabel(_vertical_label(view, histogram, edges), parse_math=False)
     set_titles(axes, view.title, view.luminosity)
     add_legend(axes, entries)
     if not any(one.values.any() for one in shown):
         axes.text(0.5, 0.4, "No events in this range", ha="center", transform=axes.transAxes)
-    if notes := _footnotes(view, histogram, shown):
+    if notes := _footnotes(view, shown):
         axes.figure.supxlabel(notes, x=0.01, ha="left", fontsize="x-small", color="0.35")
 
 
-def _named(marks: Sequence[Mark]) -> Entries:
-    return [(None, str(mark)) for mark in marks]
+def legend_share(entries: Entries, marks: Sequence[Mark]) -> float:
+    """The share of the axes' height that ``finish`` keeps clear for the legend."""
+    return legend_height([*(label for _, label in entries), *map(str, marks)])
 
 
 def _draw_marks(axes: Axes, marks: Sequence[Mark], top: float) -> Entries:
@@ -120,7 +124,7 @@ def _vertical_label(view: View, histogram: hist.Hist[Any], edges: Floats) -> str
     return f"{quantity} / {widths[0]:.4g} {unit}".rstrip()
 
 
-def _footnotes(view: View, histogram: hist.Hist[Any], shown: Sequence[Binned]) -> str:
+def _footnotes(view: View, shown: Sequence[Binned]) -> str:
     """Whatever the plot leaves out."""
     notes = []
     if outside := max(one.outside for one in shown):
@@ -128,6 +132,6 @@ def _footnotes(view: View, histogram: hist.Hist[Any], shown: Sequence[Binned]) -
         notes.append(f"{float(f'{100 * outside:.2g}'):g}% {whose} outside this range.")
     if view.log and any((one.values < 0).any() for one in shown):
         notes.append("Negative bins do not show on a log scale.")
-    if not np.isfinite(histogram.values()).all():
+    if not all(one.finite for one in shown):
         notes.append("Bins that are not finite are drawn as 0.")
     return " ".join(notes)

@@ -68,7 +68,7 @@ def set_titles(axes: Axes, left: str, right: str = "") -> None:
 def add_legend(axes: Axes, entries: Sequence[tuple[Any, str]]) -> None:
     """A legend of (artist, label) pairs, beside the axes if it would cover them."""
     labels = [_wrapped(label) for _, label in entries]
-    rows = sum(label.count("\n") + 1 for label in labels)
+    rows = _rows(labels)
     place: dict[str, Any] = {"loc": "upper right"}
     if rows > _MOST_LEGEND_ROWS_INSIDE:
         columns = -(-rows // _LEGEND_ROWS_BESIDE)
@@ -83,10 +83,14 @@ def add_legend(axes: Axes, entries: Sequence[tuple[Any, str]]) -> None:
         figure.set_figwidth(figure.get_figwidth() + legend.get_window_extent().width / figure.dpi)
 
 
-def legend_share(entries: Sequence[tuple[Any, str]]) -> float:
+def legend_height(labels: Sequence[str]) -> float:
     """The share of the axes' height that ``add_legend`` covers."""
-    rows = sum(_wrapped(label).count("\n") + 1 for _, label in entries)
-    return 0.06 + (0.062 * rows if rows <= _MOST_LEGEND_ROWS_INSIDE else 0.0)
+    rows = _rows(labels)
+    return 0.06 + (0.058 * rows if rows <= _MOST_LEGEND_ROWS_INSIDE else 0.0)
+
+
+def _rows(labels: Sequence[str]) -> int:
+    return sum(_wrapped(label).count("\n") + 1 for label in labels)
 
 
 def save(figure: Figure, path: Path) -> Path:

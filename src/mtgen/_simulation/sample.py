@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -12,10 +13,11 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
 
-from mtgen._errors import ConfigError, FileError, MTGenError
+from mtgen._errors import ConfigError, FileError, MTGenError, MTGenWarning
 from mtgen._simulation.parts import part_path, read_metadata, write_part
 from mtgen._simulation.pythia import import_pythia
 from mtgen._simulation.recipe import Recipe
+from mtgen._simulation.slha import Spectrum
 
 MOST_FILES = 100_000
 
@@ -46,6 +48,8 @@ def generate(
         raise ConfigError(f"--workers must be at least 1, not {workers}.")
     sizes = _file_sizes(events, recipe.events_per_file)
     import_pythia()
+    if recipe.process in ("susy", "squarks") and recipe.spectrum:
+        _warn_without_squark_mixing(recipe.spectrum)
     missing = _missing_parts(recipe, sizes, directory)
     try:
         directory.mkdir(parents=True, exist_ok=True)
@@ -59,6 +63,17 @@ def generate(
         done += written
         on_progress(done)
     return _summarise([part_path(directory, part) for part in range(len(sizes))], reused)
+
+
+def _warn_without_squark_mixing(spectrum: Spectrum) -> None:
+    if not spectrum.has_squark_mixing:
+        warnings.warn(
+            f"The spectrum {spectrum.name!r} has no squark mixing, so Pythia sets the "
+            "quark-squark-gluino couplings to zero and misses most squark production. Add BLOCK "
+            "STOPMIX and BLOCK SBOTMIX; unit matrices will do.",
+            MTGenWarning,
+            stacklevel=3,
+        )
 
 
 def _file_sizes(events: int, per_file: int) -> list[int]:

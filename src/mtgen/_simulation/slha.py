@@ -44,6 +44,11 @@ class Spectrum:
     def digest(self) -> str:
         return hashlib.sha256(self.text.encode()).hexdigest()
 
+    @property
+    def has_squark_mixing(self) -> bool:
+        blocks = set(re.findall(r"^BLOCK (\S+)", self.text, re.MULTILINE))
+        return {"STOPMIX", "SBOTMIX"} <= blocks or {"USQMIX", "DSQMIX"} <= blocks
+
 
 def shipped_names() -> list[str]:
     return sorted(path.stem for path in _SHIPPED.glob("*.slha"))
