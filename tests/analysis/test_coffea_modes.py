@@ -7,8 +7,6 @@ import pytest
 import uproot
 from coffea.nanoevents import BaseSchema, NanoAODSchema, NanoEventsFactory, PFNanoAODSchema
 from coffea.processor import DaskExecutor, FuturesExecutor, IterativeExecutor, Runner
-
-from mtgen import MTGenProcessor
 from oracles.brute_force import brute_mtgen, four_momenta
 from samples.analysis_events import (
     POLAR,
@@ -18,6 +16,8 @@ from samples.analysis_events import (
     nano_events,
     write_nano,
 )
+
+from mtgen import MTGenProcessor
 
 pytestmark = pytest.mark.filterwarnings("ignore:Missing cross-reference")
 

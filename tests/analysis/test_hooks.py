@@ -5,10 +5,10 @@ import hist
 import numpy as np
 import pytest
 from coffea.analysis_tools import PackedSelection
-
-from mtgen import MTGenError, MTGenProcessor
 from oracles.brute_force import brute_mtgen
 from samples.analysis_events import analyse, assert_holds, good_jets, met_of, nano_events
+
+from mtgen import MTGenError, MTGenProcessor
 
 JETS = {"pt_min": 30, "eta_max": 2.4}
 EVENTS = nano_events()

@@ -3,7 +3,6 @@
 import awkward as ak
 import numpy as np
 import pytest
-
 from oracles.brute_force import event_mtgen, four_momenta
 from oracles.sequential_clustering import hadron_collider_jets
 from samples.analysis_events import (

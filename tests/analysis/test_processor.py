@@ -6,12 +6,6 @@ import awkward as ak
 import numpy as np
 import pytest
 from coffea.processor import accumulate
-
-from mtgen import MTGenProcessor, MTGenWarning
-from mtgen._analysis import candidates
-from mtgen._analysis.chunk_analysis import empty_output
-from mtgen._analysis.config import parse_config
-from mtgen._errors import ConfigError
 from oracles.brute_force import brute_mtgen, event_mtgen
 from oracles.sequential_clustering import hadron_collider_jets
 from samples.analysis_events import (
@@ -28,6 +22,12 @@ from samples.analysis_events import (
     typed_events,
     visible,
 )
+
+from mtgen import MTGenProcessor, MTGenWarning
+from mtgen._analysis import candidates
+from mtgen._analysis.chunk_analysis import empty_output
+from mtgen._analysis.config import parse_config
+from mtgen._errors import ConfigError
 
 JETS = {"pt_min": 30, "eta_max": 2.4}
 EVENTS = nano_events()

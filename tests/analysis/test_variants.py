@@ -5,10 +5,6 @@ from itertools import combinations, product
 import awkward as ak
 import numpy as np
 import pytest
-from scipy.optimize import minimize
-
-import mtgen
-from mtgen._errors import ConfigError
 from oracles.brute_force import brute_mtgen, event_mtgen, invariant_mass, split_mt2
 from oracles.sequential_clustering import durham_jets
 from samples.analysis_events import (
@@ -26,6 +22,10 @@ from samples.analysis_events import (
     true_met,
     visible,
 )
+from scipy.optimize import minimize
+
+import mtgen
+from mtgen._errors import ConfigError
 
 JETS = {"pt_min": 30, "eta_max": 2.4}
 ALL_PARTICLES = {"source": "particles", "pt_min": 0, "eta_max": None}
@@ -150,17 +150,15 @@ def test_quantum_numbers_of_generator_particles(quantity, carried):
 def test_r_parity_violation_ignores_chi_and_vetoes_on_met():
     values, cutflow = variant(EVENTS, {"variable": "rpv", "met_max": 120}, jets=JETS, chi=100)
     masses = [smallest(r, lambda a, b: max(invariant_mass(a), invariant_mass(b))) for r in ROWS]
-    assert_values(values, np.where(EVENTS.MET.pt > 120, np.nan, masses))
+    assert_values(values, np.where(EVENTS.MET.pt.to_numpy() > 120, np.nan, masses))
     assert cutflow["v/vetoed"] == ak.sum(EVENTS.MET.pt > 120)
 
 
 def lepton_collider_value(rows, missing, chi):
     def larger_mass(a, b):
         def masses(q):
-            sides = zip((a, b), (q, missing - q), strict=True)
-            return np.array(
-                [invariant_mass(s + [*p, np.hypot(chi, np.linalg.norm(p))]) for s, p in sides]
-            )  # noqa: RUF005
+            unseen = [np.append(p, np.sqrt(p @ p + chi**2)) for p in (q, missing - q)]
+            return invariant_mass(np.array([a, b]) + unseen)
 
         below = {"type": "ineq", "fun": lambda x: x[3] - masses(x[:3])}
         start = [*missing / 2, masses(missing / 2).max()]

@@ -7,7 +7,6 @@ from pathlib import Path
 import awkward as ak
 import numpy as np
 import pytest
-
 from oracles.brute_force import brute_mtgen, event_mtgen
 from oracles.sequential_clustering import hadron_collider_jets
 from samples.analysis_events import (

@@ -122,7 +122,8 @@ def generator_events(n=30, seed=2, *, isr=0, lsp_code=LSP):
 
 
 def cartesian_rows(particles):
-    return [np.stack([event[name] for name in ("px", "py", "pz", "E")], 1) for event in particles]
+    events = particles[["px", "py", "pz", "E"]].tolist()
+    return [np.array([list(p.values()) for p in event]).reshape(-1, 4) for event in events]
 
 
 def visible(events):

@@ -82,8 +82,9 @@ def _no_array() -> ak.Array:
     return ak.Array(ak.to_layout(np.empty(0)).to_typetracer(forget_length=True))
 
 
-def _value_of_first(key: str, outputs: list[dict[str, Any]]) -> Any:
-    return outputs[0][key]
+def _value_of_first(key: str, outputs: list[Any]) -> Any:
+    is_rehearsal = isinstance(outputs[0], ak.Array)
+    return outputs[0] if is_rehearsal else outputs[0][key]
 
 
 def _unchanged(value: Any) -> Any:
