@@ -5,9 +5,9 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib.patches import StepPatch
-from samples.plot_results import filled, result_of, with_edge, with_regions_and_variations
+from samples.plot_results import edge_at, filled, result_of, with_edge, with_regions_and_variations
 
-from mtgen._endpoints.edge import Curve, Edge, Edges
+from mtgen._endpoints.edge import Edges
 from mtgen._errors import InputError, MTGenWarning
 from mtgen._plots.edges import edge_figure, edge_scan_figure, save_edge_plot
 from mtgen._plots.frame import Mark, View
@@ -42,11 +42,6 @@ def legend_of(figure):
 
 def steps_of(axes):
     return [patch.get_data().values.tolist() for patch in axes.patches if type(patch) is StepPatch]
-
-
-def edge_at(position, problem=None):
-    curve = Curve(np.arange(100.0, 301, 10), np.full(20, 3.0), np.full(20, 1.0))
-    return Edge(position, 3.0, 4.0, "kink", 10.0, 9.0, problem, curve)
 
 
 @pytest.mark.parametrize("draw", [overlay, stack])

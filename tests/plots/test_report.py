@@ -4,10 +4,13 @@ from html.parser import HTMLParser
 import hist
 import numpy as np
 import pytest
-from samples.plot_results import MASS_AXIS, filled, result_of, with_edge
+from samples.plot_results import MASS_AXIS, edge_at, filled, result_of, with_edge
 
+from mtgen._endpoints.edge import Edges
 from mtgen._plots import outputs
 from mtgen._plots.outputs import write_plots_and_report
+from mtgen._plots.report import report_page
+from mtgen._plots.series import select
 
 NAME = "<b>$x$"
 SKIPPED = {
@@ -78,7 +81,7 @@ def test_users_text_stays_text(written):
 def test_the_page_gives_edges_cutflow_config_and_versions(written):
     page = Page(written[-1])
     edge = next(row for row in page.rows if row[-1] == "valid")
-    assert edge[0] == NAME
+    assert (edge[0], edge[4]) == (NAME, "0.0%")
     assert float(edge[1]) == pytest.approx(700, rel=0.02)
     assert any(row[0] == "../empty" and row[-1].startswith("no edge") for row in page.rows)
     assert ["filled", "1,200", "1,200"] in page.rows
@@ -102,3 +105,10 @@ def test_a_run_with_many_samples_says_what_it_did_not_fit(tmp_path):
     page = Page(write_plots_and_report(result, tmp_path)[-1])
     assert "Only the first 8 samples" in page.text
     assert sum(row[0] == "s9" for row in page.rows) == 1
+
+
+def test_the_share_of_events_above_an_edge():
+    (series,) = select(result_of({"a": filled([-1, 100, 505, 515, 9000])}), "mtgen")
+    edges = Edges([edge_at(502.0)])
+    page = report_page(result_of({}).summary, [(series, edges)], {}, [])
+    assert "<td>40.0%</td>" in page

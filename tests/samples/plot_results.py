@@ -4,6 +4,7 @@ import hist
 import numpy as np
 
 from mtgen._analysis.result import Result
+from mtgen._endpoints.edge import Curve, Edge
 
 MASS_AXIS = hist.axis.Regular(600, 0, 6000, name="mtgen", label="MTGEN [GeV]")
 
@@ -16,6 +17,11 @@ def filled(values, weight=1.0):
 def with_edge(edge, events, seed=1):
     """A triangle that falls to zero at ``edge``."""
     return filled(np.random.default_rng(seed).triangular(0, 0.6 * edge, edge, events))
+
+
+def edge_at(position, problem=None):
+    curve = Curve(np.arange(100.0, 301, 10), np.full(20, 3.0), np.full(20, 1.0))
+    return Edge(position, 3.0, 4.0, "kink", 10.0, 9.0, problem, curve)
 
 
 def with_regions_and_variations(contents):

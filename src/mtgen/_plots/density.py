@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 from mtgen._plots.frame import View
 from mtgen._plots.style import new_figure, set_titles
 
+_MOST_TICKS = 11
+
 
 def density_figure(histogram: hist.Hist[Any], view: View) -> Figure:
     """The first axis across and the second up. The view's range and merging are the second's."""
@@ -34,6 +36,10 @@ def density_figure(histogram: hist.Hist[Any], view: View) -> Figure:
         label = "Fraction of the column" if view.normalise else "Events / bin"
         figure.colorbar(mesh, ax=axes, label=label)
     axes.set(xlim=across.edges[[0, -1]], ylim=columns[0].edges[[0, -1]])
+    if len(across) <= _MOST_TICKS and across.traits.continuous:
+        # A scan's values are its bins' centres. The first edge may be a negative χ.
+        axes.set_xticks(across.centers)
+        axes.set_xticks([], minor=True)
     axes.set_xlabel(across.label, parse_math=False)
     axes.set_ylabel(up.label, parse_math=False)
     set_titles(axes, view.title, view.luminosity)

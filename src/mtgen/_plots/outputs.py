@@ -34,16 +34,15 @@ _Drawn = tuple[str, str, Figure]
 
 def write_plots_and_report(result: Result, directory: Path) -> list[Path]:
     """Write ``plots/*.png`` and ``report.html``. The report comes last in the list."""
-    fitted = select(result, "mtgen")[:MOST_OF_A_KIND]
-    edges = {one.sample: fit_edges(one.histogram) for one in fitted}
+    fits = [(one, fit_edges(one.histogram)) for one in select(result, "mtgen")[:MOST_OF_A_KIND]]
     captions: dict[Path, str] = {}
     taken: set[str] = set()
     with house_style():
-        for stem, caption, figure in _figures(result, fitted, edges):
+        for stem, caption, figure in _figures(result, fits):
             path = directory / "plots" / f"{unused_stem(stem, taken)}.png"
             captions[save(figure, path)] = caption
     report = directory / "report.html"
-    page = report_page(result.summary, edges, captions, _left_out(result))
+    page = report_page(result.summary, fits, captions, _left_out(result))
     try:
         report.write_text(page, encoding="utf-8", errors="xmlcharrefreplace")
     except OSError as error:
@@ -51,7 +50,7 @@ def write_plots_and_report(result: Result, directory: Path) -> list[Path]:
     return [*captions, report]
 
 
-def _figures(result: Result, fitted: list[Series], edges: dict[str, Edges]) -> Iterator[_Drawn]:
+def _figures(result: Result, fits: list[tuple[Series, Edges]]) -> Iterator[_Drawn]:
     view = View(luminosity=luminosity_label(result))
     # A stack says that its parts add up to the data, which only scaled samples can.
     kinds = {one.is_data for one in select(result, "mtgen")}
@@ -60,9 +59,9 @@ def _figures(result: Result, fitted: list[Series], edges: dict[str, Edges]) -> I
 
     yield "mtgen", "mtgen", draw(select(result, "mtgen"), view)
     yield "mtgen_log", "mtgen, log scale", draw(select(result, "mtgen"), replace(view, log=True))
-    for one in fitted:
-        if edges[one.sample]:
-            figure = edge_figure(one.histogram, edges[one.sample], replace(view, title=one.label))
+    for one, edges in fits:
+        if edges:
+            figure = edge_figure(one.histogram, edges, replace(view, title=one.label))
             yield file_stem("edge", one.sample), f"Edge fit for {one.sample}", figure
     for name in histogram_names(result, 1):
         if name != "mtgen":
