@@ -130,7 +130,8 @@ def write_lhe(path, events, beams="2212 2212 7.0E+03 7.0E+03"):
     lines = [
         '<LesHouchesEvents version="3.0">',
         "<header>\n<initrwgt>\n<weight id='scale_up'>muR = 2</weight>\n</initrwgt>\n</header>",
-        f"<init>\n{beams} 0 0 0 0 -4 2\n1.0E+00 1.0E-01 1.0E+00 1\n1.5E+00 1.0E-01 1.0E+00 2\n</init>",
+        f"<init>\n{beams} 0 0 0 0 -4 2",
+        "1.0E+00 1.0E-01 1.0E+00 1\n1.5E+00 1.0E-01 1.0E+00 2\n</init>",
     ]
     for event in events:
         lines += ["<event>", f"{len(event.particles)} 1 {event.weight:.8E} 6.0E+02 7.8E-03 1.0E-01"]

@@ -36,7 +36,7 @@ def description(found: Survey) -> str:
         "units": _units(found),
         "MET choices": _met_choices(layout),
         "weight": layout.weight or "none",
-        "named weights": _listed(info.weight_names) if len(info.weight_names) > 1 else None,
+        "named weights": _listed(info.weight_names) if info.weight_names else None,
         "cross-section": f"{info.cross_section_pb:.6g} pb" if info.cross_section_pb else None,
         "Runs tree": _runs(info),
         "beams": ", ".join(map(str, layout.beams.ids)) if layout.beams else None,

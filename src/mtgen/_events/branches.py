@@ -77,7 +77,9 @@ def vector_names(columns: Columns, containing: str = "") -> list[str]:
     """The names of whatever has an azimuth or a py, optionally matching a pattern."""
     pattern = re.compile(containing)
     matches = (_LAST_COMPONENT.fullmatch(name) for name in columns.names if pattern.search(name))
-    return list(dict.fromkeys(match[1] for match in matches if match))
+    names = dict.fromkeys(match[1] for match in matches if match)
+    # uproot writes a counter "nJet_phi" beside "Jet_phi".
+    return [name for name in names if not (name.startswith("n") and name[1:] in names)]
 
 
 def collection_names(columns: Columns) -> list[str]:

@@ -30,13 +30,13 @@ class ObjectBranches(_Block):
     px: str | None = None
     py: str | None = None
     pz: str | None = None
-    mass: str | None = Field(None, description="With neither this nor energy: massless.")
+    mass: str | None = Field(default=None, description="With neither this nor energy: massless.")
     energy: str | None = None
     charge: str | None = None
     pdg_id: str | None = None
-    status: str | None = Field(None, description="Only objects with status 1 are taken.")
-    origin: str | None = Field(None, description="0 or 1 for the parent, -1 for the rest.")
-    pileup_weight: str | None = Field(None, description="Scales each four-momentum.")
+    status: str | None = Field(default=None, description="Only objects with status 1 are taken.")
+    origin: str | None = Field(default=None, description="0 or 1 for the parent, -1 for the rest.")
+    pileup_weight: str | None = Field(default=None, description="Scales each four-momentum.")
 
     @model_validator(mode="before")
     @classmethod
@@ -97,19 +97,31 @@ _Codes = Annotated[tuple[int, ...], BeforeValidator(_listed)]
 class ReadOptions(_Block):
     """How files are read. Whatever is left out comes from the file's format."""
 
-    tree: str | None = Field(None, description="The TTree or RNTuple, where a file has several.")
-    unit: Literal["GeV", "MeV"] | None = Field(None, description="The unit of a flat file.")
-    jets: _Objects | None = Field(None, description="A collection's name, or its branches.")
-    particles: _Objects | None = Field(None, description="What is clustered, or taken as it is.")
+    tree: str | None = Field(
+        default=None, description="The TTree or RNTuple, where a file has several."
+    )
+    unit: Literal["GeV", "MeV"] | None = Field(default=None, description="The unit of a flat file.")
+    jets: _Objects | None = Field(default=None, description="A collection's name, or its branches.")
+    particles: _Objects | None = Field(
+        default=None, description="What is clustered, or taken as it is."
+    )
     electrons: _Objects | None = None
     muons: _Objects | None = None
     photons: _Objects | None = None
-    met: _Met | None = Field(None, description="One of the file's MET choices, or its branches.")
-    weight: str | None = Field(None, description="The event weight's branch or name, or 'none'.")
-    pileup_weights: bool = Field(True, description="Apply the candidates' pile-up weights.")
-    invisible: _Codes = Field((), description="Further PDG codes that escape unseen.")
-    visible: _Codes = Field((), description="PDG codes that are seen, whatever the default.")
-    parents: _Codes = Field((), description="PDG codes of the pair, for the generator history.")
+    met: _Met | None = Field(
+        default=None, description="One of the file's MET choices, or its branches."
+    )
+    weight: str | None = Field(
+        default=None, description="The event weight's branch or name, or 'none'."
+    )
+    pileup_weights: bool = Field(default=True, description="Apply the candidates' pile-up weights.")
+    invisible: _Codes = Field(default=(), description="Further PDG codes that escape unseen.")
+    visible: _Codes = Field(
+        default=(), description="PDG codes that are seen, whatever the default."
+    )
+    parents: _Codes = Field(
+        default=(), description="PDG codes of the pair, for the generator history."
+    )
 
     @field_validator("unit", mode="before")
     @classmethod

@@ -1,0 +1,8 @@
+# ATLAS PHYSLITE. Cuts are in GeV, though the file is in MeV.
+# The file is one of coffea's test samples: put yours here.
+samples:
+  simulation: {files: [../../../shared/data/PHYSLITE_example.root]}
+# The file holds no whole MET. For the generator's, set measured here and input: {met: MET_Truth}.
+met: balanced
+jets: {source: stored, pt_min: 30, eta_max: 2.8}
+electrons: {pt_min: 25, eta_max: 2.47}
