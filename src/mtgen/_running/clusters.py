@@ -11,6 +11,7 @@ from typing import Any
 
 import dask
 from distributed import Client, LocalCluster, Security
+from distributed.core import Status
 
 from mtgen._analysis.run_settings import BatchSettings, RunSettings
 from mtgen._errors import ConfigError, MTGenWarning
@@ -99,6 +100,7 @@ def _on_batch_system(
     workers: int,
 ) -> DaskPool:
     cluster = stack.enter_context(batch_cluster(batch, security))
+    stack.callback(_write_off_unsubmitted_jobs, cluster)
     client = stack.enter_context(Client(cluster, set_as_default=False))
 
     async def submit_jobs() -> None:
@@ -114,6 +116,13 @@ def _on_batch_system(
         ) from error
     description = f"dask on {batch.system}, {workers} worker(s)"
     return DaskPool(client, description, settings.worker_timeout, lambda: cluster.scale(workers))
+
+
+def _write_off_unsubmitted_jobs(cluster: Any) -> None:
+    """Dask will not close a cluster that has a job which never started."""
+    for job in list(cluster.workers.values()):
+        if job.status == Status.created:
+            job.status = Status.failed
 
 
 def batch_cluster(batch: BatchSettings, security: Security | None) -> Any:

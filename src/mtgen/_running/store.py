@@ -66,7 +66,7 @@ def _write_root(result: Result, path: Path) -> None:
             histograms = {key: h for key, h in output.items() if isinstance(h, hist.Hist)}
             for key, stored_as in storable_names(histograms).items():
                 for categories, part in _by_category(histograms[key]):
-                    part.label = name
+                    part.name = name  # uproot takes this for the title.
                     directory["/".join((stored_as, *categories))] = part
 
 

@@ -1,0 +1,110 @@
+import shutil
+
+import pytest
+from samples.runs import (
+    assert_same_events,
+    assert_same_histograms,
+    mtgen_command,
+    result_of,
+    write_config,
+    write_nano,
+)
+
+from mtgen import load
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    return [write_nano(folder / f"{n}.root", 30 * n, n, runs_sum=100.0 * n) for n in (1, 2, 3)]
+
+
+def run(output, files, *flags, name="a", sample=(), **keys):
+    samples = {
+        name: {"files": [file.path for file in files], "cross_section_pb": 2, **dict(sample)}
+    }
+    config = write_config(
+        output.with_suffix(".yaml"), samples=samples, **{"luminosity_fb": 3} | keys
+    )
+    result_of(output, config, *flags)
+    return output
+
+
+def merge(output, *folders):
+    return mtgen_command("merge", *folders, "-o", output, "--no-plots")
+
+
+@pytest.mark.parametrize("source", ["events", "runs"])
+def test_merged_parts_equal_one_run(source, files, tmp_path):
+    sample = {"sum_of_weights": source}
+    whole = run(tmp_path / "whole", files, "--per-event", sample=sample)
+    parts = [
+        run(tmp_path / f"part{n}", [file], "--per-event", "--chunk-size", 20 * n, sample=sample)
+        for n, file in enumerate(files, 1)
+    ]
+    assert merge(tmp_path / "two", *parts[:2]) == 0
+    assert merge(tmp_path / "all", tmp_path / "two", parts[2]) == 0
+    merged = load(tmp_path / "all")
+    assert_same_histograms(merged, load(whole))
+    assert_same_events(tmp_path / "all", whole)
+    assert merged.summary["samples"] == load(whole).summary["samples"]
+    total = 600 if source == "runs" else sum(file.weights.sum() for file in files)
+    assert merged.summary["samples"]["a"]["scale_factor"] == pytest.approx(6000 / total)
+
+
+def test_different_samples_stand_side_by_side(files, tmp_path):
+    first = run(tmp_path / "first", files[:1], sample={"chi": 10})
+    second = run(tmp_path / "second", files[1:2], name="b", sample={"chi": 20})
+    assert merge(tmp_path / "out", first, second) == 0
+    assert_same_histograms(load(tmp_path / "out"), {**load(first), **load(second)})
+
+
+def test_a_run_on_an_empty_file_merges_with_any_choices(files, tmp_path):
+    empty = run(tmp_path / "empty", [write_nano(tmp_path / "empty.root", 0, 0)])
+    full = run(tmp_path / "full", files[:1])
+    assert merge(tmp_path / "out", empty, full) == 0
+    assert_same_histograms(load(tmp_path / "out"), load(full))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"chi": 5}, "chi is 0.0 and 5.0"),
+        ({"sample": {"chi": 5}}, "samples.a.chi"),
+        ({"sample": {"cross_section_pb": 7}}, "samples.a.cross_section_pb"),
+        ({"sample": {"sum_of_weights": "runs"}}, "samples.a.sum_of_weights"),
+        ({"luminosity_fb": 4}, "luminosity_fb"),
+        ({"met": "balanced"}, "met is measured and balanced"),
+        ({"name": "b", "jets": {"pt_min": 30}}, "jets.pt_min"),
+    ],
+)
+def test_different_settings_are_refused(changes, message, files, tmp_path, capsys):
+    first, second = run(tmp_path / "a", files[:1]), run(tmp_path / "b", files[1:2], **changes)
+    assert merge(tmp_path / "out", first, second) == 1
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_overlapping_inputs_are_refused(files, tmp_path, capsys):
+    copy = write_nano(tmp_path / "copy.root", 1, 0)
+    shutil.copyfile(files[1].path, copy.path)
+    first = run(tmp_path / "first", files[:2])
+    for other in (first, run(tmp_path / "second", files[1:]), run(tmp_path / "third", [copy])):
+        assert merge(tmp_path / "out", first, other) == 1
+        assert "count twice" in capsys.readouterr().err
+
+
+def test_incomplete_per_event_files_are_not_passed_on(files, tmp_path, capsys):
+    first = run(tmp_path / "first", files[:1], "--per-event")
+    second = run(tmp_path / "second", files[1:], "--per-event")
+    next((second / "events").rglob("*.parquet")).unlink()
+    assert merge(tmp_path / "out", first, second) == 0
+    assert f"no per-event files are written, since {second}" in capsys.readouterr().err
+    assert not (tmp_path / "out" / "events").exists()
+
+
+def test_a_merge_never_replaces_its_own_input(files, tmp_path, capsys):
+    first, second = run(tmp_path / "first", files[:1]), run(tmp_path / "second", files[1:])
+    assert merge(first, first, second, "--overwrite") == 1
+    assert "would replace the input" in capsys.readouterr().err
+    assert load(first)["a"]["events_read"] == 30

@@ -1,0 +1,123 @@
+"""Every executor gives the clean run's result, also when a worker or the client is killed."""
+
+import os
+import signal
+import subprocess
+
+import psutil
+import pytest
+from samples.runs import (
+    COMMAND,
+    assert_same_events,
+    assert_same_histograms,
+    per_event,
+    result_of,
+    write_nano,
+)
+from samples.services import listening_hosts, service, wait_until
+
+from mtgen import load
+from mtgen._analysis.run_settings import RunSettings
+from mtgen._running.clusters import dask_pool
+from mtgen._running.pool import WorkerDied
+from mtgen._running.process_pool import process_pool
+
+EVENTS = 1500
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    write_nano(folder / "large.root", EVENTS - 9 * 10, seed=99)
+    for number in range(9):
+        write_nano(folder / f"small{number}.root", 10, seed=number)
+    return [folder / "*.root", "--per-event", "--chi", 20]
+
+
+@pytest.fixture(scope="module")
+def clean(inputs, tmp_path_factory):
+    output = tmp_path_factory.mktemp("clean")
+    result_of(output, *inputs)
+    rows = per_event(output)
+    assert len(set(zip(rows["file"], rows["entry"], strict=True))) == len(rows["file"]) == EVENTS
+    return output
+
+
+def assert_as_clean(output, clean):
+    assert_same_histograms(load(output), load(clean))
+    assert_same_events(output, clean)
+
+
+def start(inputs, output, executor, workers):
+    flags = ["--chunk-size", 20, "--no-plots", "--executor", executor, "--workers", workers]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return service([*COMMAND, "run", *inputs, "-o", output, *flags], **pipes)
+
+
+def workers_in_mid_run(client, output):
+    def under_way():
+        assert client.poll() is None, client.communicate()
+        return len(list(output.glob(".mtgen-checkpoints/*.checkpoint"))) >= 3
+
+    wait_until(under_way)
+    children = psutil.Process(client.pid).children(recursive=True)
+    return [child for child in children if "spawn_main" in " ".join(child.cmdline())]
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.parametrize("chunk_size", [97, 500])
+def test_the_chunk_size_changes_nothing(chunk_size, inputs, clean, tmp_path):
+    result_of(tmp_path, *inputs, "--chunk-size", chunk_size)
+    assert_as_clean(tmp_path, clean)
+
+
+@pytest.mark.parametrize("executor", ["futures", "dask"])
+def test_a_killed_worker_changes_nothing(executor, inputs, clean, tmp_path):
+    with start(inputs, tmp_path, executor, workers=2) as client:
+        workers = workers_in_mid_run(client, tmp_path)
+        assert len(workers) == 2
+        assert all(worker.environ()["OMP_NUM_THREADS"] == "1" for worker in workers)
+        assert listening_hosts(client.pid) == ({"127.0.0.1"} if executor == "dask" else set())
+        workers[0].kill()
+        assert not (tmp_path / "summary.json").exists()
+        _, errors = client.communicate(timeout=300)
+    assert client.returncode == 0, errors
+    assert "Traceback" not in errors
+    assert_as_clean(tmp_path, clean)
+
+
+@pytest.mark.parametrize("executor", ["futures", "dask"])
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=["killed", "ctrl-c"])
+def test_a_stopped_client_leaves_no_workers_and_resumes(stop, executor, inputs, clean, tmp_path):
+    with start(inputs, tmp_path, executor, workers=1) as client:
+        (worker,) = workers_in_mid_run(client, tmp_path)
+        # A terminal sends Ctrl-C to the whole group.
+        (os.killpg if stop == signal.SIGINT else os.kill)(client.pid, stop)
+        wait_until(lambda: has_ended(worker), seconds=60)
+        _, errors = client.communicate(timeout=60)
+    if stop == signal.SIGINT:
+        assert client.returncode == 130
+        assert "again to resume" in errors
+        assert "Traceback" not in errors
+    assert not (tmp_path / "summary.json").exists()
+    resumed = result_of(tmp_path, *inputs, "--chunk-size", 20)
+    assert 0 < resumed.summary["work"]["events_from_checkpoints"] < EVENTS
+    assert_as_clean(tmp_path, clean)
+
+
+@pytest.mark.parametrize("executor", ["futures", "dask"])
+def test_only_the_task_that_kills_its_workers_is_given_up(executor):
+    # Raising SIGCHLD does nothing, and raising SIGKILL is as sudden as a crash.
+    tasks = [signal.SIGCHLD, signal.SIGKILL, *[signal.SIGCHLD] * 3]
+    with process_pool(1) if executor == "futures" else dask_pool(RunSettings(), 1) as pool:
+        outcomes = sorted(
+            (task, isinstance(value, WorkerDied))
+            for task, value in pool.run(signal.raise_signal, tasks)
+        )
+    assert outcomes == sorted((task, task == signal.SIGKILL) for task in tasks)
