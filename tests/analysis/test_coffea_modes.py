@@ -93,6 +93,13 @@ def test_only_the_needed_branches_are_read(nano):
     assert {access.branch for access in log} - {"nJet"} == NEEDED
 
 
+def test_coffea_can_trace_the_needed_branches(nano):
+    from coffea.nanoevents.trace import trace_with_typetracer
+
+    branches = trace_with_typetracer(MTGenProcessor().process, read(nano, "virtual"), throw=True)
+    assert branches - {"nJet"} == NEEDED
+
+
 @pytest.mark.parametrize(("name", "met"), [("nano_dy.root", "MET"), ("nano_tt_v15.root", "PFMET")])
 def test_real_nanoaod_in_a_runner(shared_data, name, met):
     processor = MTGenProcessor(chi=100, met="measured", jets={"pt_min": 40, "eta_max": 2.4})

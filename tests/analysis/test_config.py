@@ -49,6 +49,10 @@ def test_flags_override_the_config_and_each_sample():
     assert (flagged.chi_of("a"), flagged.chi_of("b")) == (0, 0)
     assert (flagged.jets.pt_min, flagged.jets.radius) == (30, 0.4)
     assert not with_overrides(config, {"jets": {"source": "stored"}}).jets.names_a_clustering
+    own = parse_config({"samples": {"a": {"met": "balanced", "jets": {"source": "cluster"}}}})
+    flagged = with_overrides(own, {"met": "measured", "jets": {"source": "stored"}})
+    choices = [(c.for_sample("a").met, c.for_sample("a").jets.source) for c in (own, flagged)]
+    assert choices == [("balanced", "cluster"), ("measured", "stored")]
 
 
 def test_a_sample_overrides_the_input_even_with_a_default_value():

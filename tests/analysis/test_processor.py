@@ -190,8 +190,19 @@ def test_measured_met_is_refused_where_there_is_none():
 def test_different_choices_for_different_files_are_reported():
     processor = MTGenProcessor()
     parts = [processor.process(events) for events in (EVENTS, ak.without_field(EVENTS, "MET"))]
-    with pytest.warns(MTGenWarning, match="met=balanced; jets=stored met=measured"):
+    with pytest.warns(MTGenWarning, match="met=balanced and met=measured"):
         processor.postprocess(accumulate(parts))
+
+
+def test_a_sample_may_ask_for_other_choices_than_the_rest():
+    own = {"jets": {"source": "cluster"}, "met": "balanced"}
+    keys = {"samples": {"signal": own}, "jets": {"source": "stored", "radius": 0.4}}
+    signal, _ = analyse(generator_events(), sample="signal", **keys)
+    alone, _ = analyse(generator_events(), jets={"radius": 0.4}, met="balanced")
+    assert_same_output(signal, alone)
+    background, _ = analyse(EVENTS, sample="background", **keys)
+    assert background["choices"] == {"jets=stored met=measured": 120}
+    MTGenProcessor(**keys).postprocess({"signal": signal, "background": background})
 
 
 def test_notices_reach_the_user():

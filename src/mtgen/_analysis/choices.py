@@ -25,3 +25,9 @@ def choose(config: Config, *, has_stored_jets: bool, has_particles: bool, has_me
     if met == "auto":
         met = "measured" if has_met else "balanced"
     return Choices(jets, met)
+
+
+def settled(config: Config, choices: Choices) -> Config:
+    """With these in place of the top-level choices. Samples keep any of their own."""
+    jets = config.jets.model_copy(update={"source": choices.jets})
+    return config.model_copy(update={"jets": jets, "met": choices.met})

@@ -126,8 +126,9 @@ class Config(Section):
             _check_quantities(f"regions.{name}", cuts, quantities)
         if INCLUSIVE in self.regions:
             raise ValueError(f"regions.{INCLUSIVE} is always there, with no cuts. Rename yours")
-        if self.jets.source != "auto":
-            self.check_source(self.jets.source)
+        for config in (self, *map(self.for_sample, self.samples)):
+            if config.jets.source != "auto":
+                config.check_source(config.jets.source)
         self._check_search_options()
         cells = self.binning.bins * (len(self.regions) + 1) * (len(self.variations.weights) + 3)
         if cells * (3 + len(self.variants) + len(self.chi_scan or ())) > MAX_CELLS:
@@ -179,6 +180,16 @@ class Config(Section):
                     f"{remedy}, or set jets.source to particles."
                 )
 
+    def for_sample(self, sample: str) -> "Config":
+        """With the sample's own jets.source and met, if it has them."""
+        own = self.samples.get(sample)
+        if own is None or not (own.jets or own.met):
+            return self
+        jets = self.jets
+        if own.jets:
+            jets = Jets.model_validate(_keys_for_source(jets.model_dump(), own.jets.source))
+        return self.model_copy(update={"jets": jets, "met": own.met or self.met})
+
     def chi_of(self, sample: str) -> float:
         """The sample's own chi, or else the common one."""
         own = self.samples[sample].chi if sample in self.samples else None
@@ -200,7 +211,7 @@ class Config(Section):
     def analysis_settings(self, sample: str) -> dict[str, Any]:
         """Everything that changes the sample's unscaled histograms, as JSON values."""
         unrelated = {"format_version", "samples", "luminosity_fb", "run"}
-        return self.model_dump(mode="json", exclude=unrelated) | {
+        return self.for_sample(sample).model_dump(mode="json", exclude=unrelated) | {
             "chi": self.chi_of(sample),
             "input": self.read_options(sample).model_dump(mode="json"),
             "is_data": sample in self.samples and self.samples[sample].is_data,
@@ -237,16 +248,24 @@ def parse_config(keys: Any, lines: Mapping[KeyPath, int] | None = None) -> Confi
 
 
 def with_overrides(config: Config, overrides: Mapping[str, Any]) -> Config:
-    """The config with some keys replaced, as by flags. Blocks are merged key by key."""
+    """The config with some keys replaced, also each sample's own, as by flags."""
     keys = config.model_dump()
-    if "chi" in overrides:
-        for sample in keys["samples"].values():
-            sample.pop("chi", None)
-    if overrides.get("jets", {}).get("source") in ("stored", "particles"):
-        keys["jets"] = {k: v for k, v in keys["jets"].items() if k not in CLUSTERING_KEYS}
+    source = overrides.get("jets", {}).get("source")
+    if source:
+        keys["jets"] = _keys_for_source(keys["jets"], source)
+    overruled = [key for key in ("chi", "met") if key in overrides] + (["jets"] if source else [])
+    for sample in keys["samples"].values():
+        sample.update(dict.fromkeys(overruled))
     for key, value in overrides.items():
         keys[key] = {**(keys.get(key) or {}), **value} if isinstance(value, Mapping) else value
     return parse_config(keys)
+
+
+def _keys_for_source(jets: dict[str, Any], source: str) -> dict[str, Any]:
+    """The jets' keys with another source, less those that were meant for the old one."""
+    unused = {"stored": CLUSTERING_KEYS, "cluster": ("btag",)}
+    dropped = (*CLUSTERING_KEYS, "btag") if source == "particles" else unused.get(source, ())
+    return {key: value for key, value in jets.items() if key not in dropped} | {"source": source}
 
 
 def load_config(path: str | Path) -> Config:

@@ -13,6 +13,8 @@ from pydantic import BeforeValidator, Field, field_serializer, model_validator
 from mtgen._analysis.config_fields import NonNegative, Positive, Section, offered, spellings
 from mtgen._events.options import ReadOptions
 
+OwnSource = Literal["cluster", "stored", "particles"]
+OwnMet = Literal["measured", "balanced"]
 WeightSum = Literal["events", "runs"]
 
 _COFFEA_CACHES = ("form", "compressed_form", "did", "preload", "format")
@@ -37,6 +39,12 @@ def _as_list(files: Any) -> Any:
 FileName = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 
 
+class SampleJets(Section):
+    """The algorithm and the cuts are the same for all samples."""
+
+    source: Annotated[OwnSource, spellings(OwnSource), offered(OwnSource)]
+
+
 class Sample(Section):
     """The files of one process or data set."""
 
@@ -48,6 +56,10 @@ class Sample(Section):
     cross_section_pb: Positive | None = None
     chi: NonNegative | None = None
     """Overrides the top-level chi."""
+    jets: SampleJets | None = None
+    """Overrides the top-level jets.source."""
+    met: Annotated[OwnMet, spellings(OwnMet), offered(OwnMet)] | None = None
+    """Overrides the top-level met."""
     is_data: bool = False
     """Collision data is never scaled or varied."""
     sum_of_weights: Annotated[WeightSum, spellings(WeightSum), offered(WeightSum)] = "events"

@@ -1,13 +1,11 @@
 """The processor on dask-awkward arrays.
 
 The whole analysis of a partition is one task on concrete arrays, so that users' methods are the
-same in every coffea mode, and the graph stays small. dask-awkward asks which branches that task
-needs by calling it on a typetracer; we answer by rehearsing on zero events whose buffers report
-being read.
+same in every coffea mode, and the graph stays small.
 """
 
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -19,12 +17,12 @@ from dask.highlevelgraph import HighLevelGraph
 from dask_awkward.layers import AwkwardTreeReductionLayer
 from dask_awkward.lib.core import new_scalar_object
 
-Analysis = Callable[[ak.Array], dict[str, Any]]
+from mtgen._analysis.rehearsal import Analysis, as_own_origin, rehearse
 
 
 def analyse_lazily(analysis: Analysis, events: dak.Array) -> dict[str, dak.Scalar]:
     """The output of ``analysis``, summed over partitions, with each value left uncomputed."""
-    keys = _rehearse(analysis, events._meta)
+    keys = rehearse(analysis, events._meta)
     # A processor may hold any state, so no two calls may share a name in the graph.
     token = uuid.uuid4().hex
     parts = dak.map_partitions(
@@ -39,42 +37,9 @@ def analyse_lazily(analysis: Analysis, events: dak.Array) -> dict[str, dak.Scala
 
 def _analyse_partition(analysis: Analysis, events: ak.Array) -> Any:
     if ak.backend(events) == "typetracer":
-        _rehearse(analysis, events)
+        rehearse(analysis, events)
         return _no_array()
-    return analysis(_as_own_origin(events.layout, events))
-
-
-def _rehearse(analysis: Analysis, tracer: ak.Array) -> dict[str, Any]:
-    """Run on zero events, and mark in ``tracer`` every buffer that this reads."""
-    form, _, buffers = ak.to_buffers(tracer.layout.form.length_zero_array())
-    nodes = dict(zip((node.form_key for node in _walk(form)), _walk(tracer.layout), strict=True))
-    container = {
-        key: partial(_touch, nodes[key.split("-")[0]], buffer) for key, buffer in buffers.items()
-    }
-    layout = ak.from_buffers(form, 0, container, highlevel=False)
-    return analysis(_as_own_origin(layout, tracer))
-
-
-def _walk(node: Any) -> Iterable[Any]:
-    """The nodes of a form or layout, depth first."""
-    yield node
-    if node.is_record or node.is_union:
-        for content in node.contents:
-            yield from _walk(content)
-    elif node.is_list or node.is_option or node.is_indexed:
-        yield from _walk(node.content)
-
-
-def _touch(node: Any, buffer: Any) -> Any:
-    node._touch_data(recursive=False)
-    return buffer
-
-
-def _as_own_origin(layout: Any, like: ak.Array) -> ak.Array:
-    """NanoEvents whose cross-references, such as Muon.matched_jet, stay in this partition."""
-    events = ak.Array(layout, behavior=like.behavior, attrs=dict(like.attrs))
-    events.attrs["@original_array"] = events
-    return events
+    return analysis(as_own_origin(events.layout, events))
 
 
 def _no_array() -> ak.Array:

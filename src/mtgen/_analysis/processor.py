@@ -13,6 +13,7 @@ from mtgen._analysis.chunk_analysis import ChunkAnalysis, ChunkResult
 from mtgen._analysis.config import Config, parse_config
 from mtgen._analysis.config_samples import keys_from_metadata
 from mtgen._analysis.hooks import HOOK_NAMES, Hooks
+from mtgen._analysis.rehearsal import rehearse
 from mtgen._errors import MTGenWarning
 from mtgen._events.chunk import Chunk
 from mtgen._events.files import as_record
@@ -89,16 +90,24 @@ class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
             from mtgen._analysis.lazy import analyse_lazily
 
             return {dataset: analyse_lazily(analysis, events)}
+        if isinstance(events, ak.Array) and ak.backend(events) == "typetracer":
+            return {dataset: rehearse(analysis, events)}
         return {dataset: analysis(events)}
 
     def postprocess(self, accumulator: Any) -> Any:
         """Warn if "auto" meant different things for different files."""
-        outputs = [output for output in accumulator.values() if isinstance(output, Mapping)]
-        choices = sorted({choice for output in outputs for choice in output.get("choices", ())})
-        if len(choices) > 1:
+        made: dict[str, set[str]] = {"jets": set(), "met": set()}
+        for dataset, output in accumulator.items():
+            config = self._config.for_sample(dataset)
+            asked = {"jets": config.jets.source, "met": config.met}
+            for choices in output.get("choices", ()) if isinstance(output, Mapping) else ():
+                for choice in choices.split():
+                    if asked[key := choice.partition("=")[0]] == "auto":
+                        made[key].add(choice)
+        if mixed := [" and ".join(sorted(found)) for found in made.values() if len(found) > 1]:
             warnings.warn(
-                f"The files were not all analysed alike ({'; '.join(choices)}). "
-                "Set jets.source and met to make one choice for all.",
+                f"The files were not all analysed alike: {'; '.join(mixed)}. "
+                "Set jets.source and met, for all samples or for each.",
                 MTGenWarning,
                 stacklevel=2,
             )
@@ -136,7 +145,8 @@ def _analyse(
         overridden, lambda: events.events if isinstance(events, Chunk) else events, len(events)
     )
     is_data = sample in config.samples and config.samples[sample].is_data
-    return ChunkAnalysis(record, config, hooks, chi=config.chi_of(sample), is_data=is_data).run()
+    chi = config.chi_of(sample)
+    return ChunkAnalysis(record, config.for_sample(sample), hooks, chi=chi, is_data=is_data).run()
 
 
 def _output(

@@ -11,12 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtgen._events.selection import Floats, Objects, flat_columns, one_after_another
+from mtgen._variables.events import unusable
 
 CARTESIAN = ("px", "py", "pz", "E")
 # A ClusterSequence holds about 400 bytes a particle, and the GIL while it is built.
 PARTICLES_PER_BATCH = 75_000
-# FastJet squares momenta, and crashes the process on a distance that is NaN.
-LARGEST_MOMENTUM = 1e100
 
 
 @dataclass(frozen=True)
@@ -80,10 +79,10 @@ class Clustering:
 
 
 def _broken_events(counts: NDArray[np.int64], momenta: list[Floats]) -> NDArray[np.bool_]:
+    """FastJet crashes the whole process on a NaN, or on a momentum whose square overflows."""
     broken = np.zeros(len(counts), np.bool_)
     for values in momenta:
-        places = np.flatnonzero(~(np.abs(values) < LARGEST_MOMENTUM))
-        broken[np.searchsorted(np.cumsum(counts), places, side="right")] = True
+        broken[np.searchsorted(np.cumsum(counts), unusable(values), side="right")] = True
     return broken
 
 

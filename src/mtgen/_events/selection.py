@@ -143,6 +143,11 @@ def flat_columns(
     array: ak.Array, names: Sequence[str]
 ) -> tuple[NDArray[np.int64], dict[str, NDArray[Any]]]:
     """Counts, and each field without its lists. A missing value or event shows as NaN."""
+    if _is_plain(array.layout, names):
+        offsets, records = np.asarray(array.layout.offsets.data), array.layout.content
+        span = slice(offsets[0], offsets[-1])
+        counts = np.diff(offsets).astype(np.int64, copy=False)
+        return counts, {name: np.asarray(records.content(name).data)[span] for name in names}
     objects = array[list(dict.fromkeys(names))]
     lists = objects.type.content
     if isinstance(lists, ak.types.OptionType):
@@ -155,6 +160,12 @@ def flat_columns(
     records = ak.flatten(objects)
     counts = ak.to_numpy(ak.num(objects)).astype(np.int64, copy=False)
     return counts, {name: as_numpy(records[name]) for name in names}
+
+
+def _is_plain(layout: Any, names: Sequence[str]) -> bool:
+    """Whether the fields are bare buffers, which can be taken without awkward's overhead."""
+    is_records = isinstance(layout, ak.contents.ListOffsetArray) and layout.content.is_record
+    return is_records and all(layout.content.content(name).is_numpy for name in names)
 
 
 def as_numpy(values: Any) -> NDArray[Any]:
