@@ -180,6 +180,23 @@ def test_two_processors_on_the_same_lazy_events_keep_apart(nano):
         assert_same_output(output, analyse(plain, chi=chi)[0])
 
 
+@pytest.mark.lazy
+def test_dask_mode_on_a_cluster_with_a_report_of_unread_files(nano, expected, tmp_path):
+    pytest.importorskip("dask_awkward")
+    import dask
+    from coffea.dataset_tools import apply_to_fileset
+    from distributed import Client
+
+    spec = {"object_path": "Events", "steps": [[0, 60], [60, 120]]}
+    fileset = {"s": {"files": {nano: spec, str(tmp_path / "absent.root"): spec}}}
+    options = {"allow_read_errors_with_report": True}
+    lazy = apply_to_fileset(MTGenProcessor(**KEYS), fileset, uproot_options=options)
+    with Client(host="127.0.0.1", n_workers=1, threads_per_worker=1, dashboard_address=None):
+        output, report = dask.compute(*lazy)
+    assert_same_output(output["s"]["s"], expected)
+    assert report["s"].exception.tolist() == [None, None, *["FileNotFoundError"] * 2]
+
+
 class FollowsCrossReferences(MTGenProcessor):
     def extra_histograms(self, events, objects, values):
         return {"muon_jet": (hist.axis.Regular(20, 0, 200), events.Muon.matched_jet.pt)}

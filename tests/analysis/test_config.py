@@ -99,6 +99,8 @@ def test_what_auto_means(keys, stored, particles, met, expected):
         ({"jets": {"min_pt": 1}}, "Did you mean 'pt_min'?"),
         ({"samples": {"a": {"xsec": 1}}}, "Did you mean 'cross_section_pb'?"),
         ({"input": {"jets": {"ptt": "a"}}}, "input.jets.ptt: unknown key. Did you mean 'pt'?"),
+        ({"muons": {"cuts": {"pt": {"max": 5}}}}, "muons.cuts.pt: name a branch other than"),
+        ({"jets": {"source": "cluster", "cuts": {"jetId": {"min": 2}}}}, "is for stored jets"),
         ({"met": "mesured"}, "Did you mean 'measured'?"),
         ({"samples": {"a": {"is_data": True, "cross_section_pb": 1}}}, "data is never scaled"),
         ({"jets": {"algorithm": "durham"}}, "needs either exclusive_jets or y_cut"),

@@ -36,6 +36,16 @@ def test_objects_can_be_masked_or_replaced(own_collection):
     np.testing.assert_allclose(columns["mtgen"], expected, rtol=1e-8, atol=1e-6)
 
 
+def test_cuts_on_branches_in_the_config_do_what_the_method_does():
+    def select_objects(events, kind, candidates):
+        return candidates[events.Jet.neHEF <= 0.7 if kind == "jets" else events.Muon.looseId]
+
+    _, expected = analyse(EVENTS, overriding(select_objects=select_objects), muons=True)
+    keys = {"jets": {"cuts": {"neHEF": {"max": 0.7}}}, "muons": {"cuts": {"looseId": {"min": 1}}}}
+    np.testing.assert_array_equal(analyse(EVENTS, **keys)[1]["mtgen"], expected["mtgen"])
+    assert np.any(analyse(EVENTS, muons=True)[1]["mtgen"] != expected["mtgen"])
+
+
 def test_a_packed_selection_gives_rows_of_the_cutflow():
     def select_events(events, objects, met):
         cuts = PackedSelection()

@@ -1,12 +1,13 @@
 """From the event record to the leptons, photons and jets that may join F."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import awkward as ak
 import numpy as np
 
 from mtgen._analysis.config import Config
+from mtgen._analysis.config_histograms import Range, range_cuts
 from mtgen._analysis.config_objects import CLUSTERING_KEYS, ObjectCuts
 from mtgen._analysis.hooks import Hooks
 from mtgen._errors import InputError
@@ -69,25 +70,26 @@ class CandidateFinder:
         return ("origin",) if self.history else ()
 
     def _identified(self, kind: str, cuts: ObjectCuts) -> Objects:
-        found = []
+        found, labels = [], (*_IDENTIFIED_LABELS, *cuts.cuts)
         for _, _, block in blocks(self.record, self.hooks.n_events):
-            array = getattr(block, kind)(*self._origin)
-            objects = Objects.from_awkward(array, (*_IDENTIFIED_LABELS, *self._origin))
+            array = getattr(block, kind)(*cuts.cuts, *self._origin)
+            objects = Objects.from_awkward(array, (*labels, *self._origin))
             # Half of a generator's particles are soft photons, so those go at once. A stored
             # collection stays whole, for the user to mask with its own branches.
             keep = overlap.stored_apart(objects) | objects.passing(cuts.pt_min, cuts.eta_max)
             found.append(objects.where(keep & self._from_parents(objects)))
-        chosen = self.hooks.select_objects(kind, one_after_another(found), _IDENTIFIED_LABELS)
-        chosen = _with_identity(chosen, kind)
+        chosen = self.hooks.select_objects(kind, one_after_another(found), labels)
+        chosen = _within(_with_identity(chosen, kind), cuts.cuts)
         return chosen.where(chosen.passing(cuts.pt_min, cuts.eta_max))
 
     def _from_parents(self, objects: Objects) -> Mask:
         return objects["origin"] >= 0 if self.history else np.ones(len(objects.event), np.bool_)
 
     def _stored_jets(self, identified: dict[str, Objects]) -> Objects:
-        labels = [self.config.jets.btag.branch] if self.config.jets.btag else []
+        settings = self.config.jets
+        labels = [*settings.cuts, *([settings.btag.branch] if settings.btag else [])]
         jets = Objects.from_awkward(self.record.jets(*labels), labels)
-        jets = self.hooks.select_objects("jets", jets, labels)
+        jets = _within(self.hooks.select_objects("jets", jets, labels), settings.cuts)
         for kind, objects in identified.items():
             jets = jets.where(~overlap.near(jets, objects, getattr(self.config, kind).overlap_dr))
         return jets
@@ -121,11 +123,21 @@ class CandidateFinder:
             return clustering.jets(particles, pt_min)
         objects = Objects.from_awkward(particles, labels)
         keep = objects.passing(pt_min, None)
-        if labels:
+        if self.record.layout.generator_level:
             # A lepton that failed its own cuts must not come back under those of the jets.
             own_cuts = [_CODES[kind] for kind in KINDS if getattr(self.config, kind)]
             keep &= ~np.isin(np.abs(objects["pdg_id"]), own_cuts)
         return objects.where(keep)
+
+
+def _within(objects: Objects, ranges: Mapping[str, Range]) -> Objects:
+    """The objects that pass cuts on further branches. A broken one stays, to mark its event."""
+    if lost := [branch for branch in ranges if branch not in objects.columns]:
+        raise InputError(f"select_objects must keep the field {lost[0]}, which the config cuts on.")
+    if not ranges:
+        return objects
+    passed = np.all(list(range_cuts(ranges, objects.columns).values()), axis=0)
+    return objects.where(passed | np.isnan(objects["pt"]))
 
 
 def _with_identity(objects: Objects, kind: str) -> Objects:

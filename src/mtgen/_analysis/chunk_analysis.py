@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from mtgen._analysis import filling
 from mtgen._analysis.choices import choose
 from mtgen._analysis.config import Config
-from mtgen._analysis.config_histograms import INCLUSIVE, NOMINAL
-from mtgen._analysis.cutflow import SEARCH_LIMITS, apply_cuts, range_cuts, search_rows
+from mtgen._analysis.config_histograms import INCLUSIVE, NOMINAL, range_cuts
+from mtgen._analysis.cutflow import SEARCH_LIMITS, apply_cuts, search_rows
 from mtgen._analysis.filling import SCAN, Variation
 from mtgen._analysis.final_state import FinalStates
 from mtgen._analysis.hooks import Hooks

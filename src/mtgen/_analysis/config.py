@@ -18,7 +18,7 @@ from mtgen._analysis.config_fields import (
     spellings,
 )
 from mtgen._analysis.config_histograms import INCLUSIVE, Binning, ChiScan, Range, Variations
-from mtgen._analysis.config_objects import CLUSTERING_KEYS, Jets, ObjectCuts
+from mtgen._analysis.config_objects import CLUSTERING_KEYS, STORED_JET_KEYS, Jets, ObjectCuts
 from mtgen._analysis.config_samples import Sample, absolute_path
 from mtgen._analysis.config_text import KeyPath, read_document
 from mtgen._analysis.config_variants import Variant
@@ -166,8 +166,9 @@ class Config(Section):
             raise ConfigError(
                 "history needs generator particles. Set jets.source to cluster or particles."
             )
-        if source != "stored" and self.jets.btag:
-            raise ConfigError(f"jets.btag is for stored jets, and jets.source is {source}.")
+        for key in STORED_JET_KEYS:
+            if source != "stored" and getattr(self.jets, key):
+                raise ConfigError(f"jets.{key} is for stored jets, and jets.source is {source}.")
         for quantity, variant in self.quantum_numbers.items():
             carriers, remedy = {
                 "b_tags": (self.jets.btag, "Give jets.btag for stored jets"),
@@ -263,8 +264,10 @@ def with_overrides(config: Config, overrides: Mapping[str, Any]) -> Config:
 
 def _keys_for_source(jets: dict[str, Any], source: str) -> dict[str, Any]:
     """The jets' keys with another source, less those that were meant for the old one."""
-    unused = {"stored": CLUSTERING_KEYS, "cluster": ("btag",)}
-    dropped = (*CLUSTERING_KEYS, "btag") if source == "particles" else unused.get(source, ())
+    unused = {"stored": CLUSTERING_KEYS, "cluster": STORED_JET_KEYS}
+    dropped = (
+        (*CLUSTERING_KEYS, *STORED_JET_KEYS) if source == "particles" else unused.get(source, ())
+    )
     return {key: value for key, value in jets.items() if key not in dropped} | {"source": source}
 
 

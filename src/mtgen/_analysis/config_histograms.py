@@ -1,8 +1,10 @@
 """The config's blocks that shape the histograms: bins, cuts, regions and variations."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from mtgen._analysis.config_fields import AS_NUMBER, NonNegative, Number, Positive, Section
@@ -40,6 +42,19 @@ class Range(Section):
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError(f"min ({self.min:g}) is above max ({self.max:g}), so nothing passes")
         return self
+
+
+def range_cuts(
+    ranges: Mapping[str, Range], values: Mapping[str, NDArray[Any]]
+) -> dict[str, NDArray[np.bool_]]:
+    """Who passes each bound, under a name such as ``met >= 200``. NaN passes none."""
+    cuts = {}
+    for name, bounds in ranges.items():
+        if bounds.min is not None:
+            cuts[f"{name} >= {bounds.min:.10g}"] = values[name] >= bounds.min
+        if bounds.max is not None:
+            cuts[f"{name} <= {bounds.max:.10g}"] = values[name] <= bounds.max
+    return cuts
 
 
 # Les Houches files name their weights by number.

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from mtgen._analysis.config_fields import (
     AS_NUMBER,
@@ -14,11 +14,13 @@ from mtgen._analysis.config_fields import (
     offered,
     spellings,
 )
+from mtgen._analysis.config_histograms import Range
 
 Source = Literal["auto", "cluster", "stored", "particles"]
 Algorithm = Literal["kt", "antikt", "cambridge", "durham", "ee_genkt"]
 
 CLUSTERING_KEYS = ("algorithm", "radius", "power", "exclusive_jets", "y_cut")
+STORED_JET_KEYS = ("btag", "cuts")
 _ALGORITHM_SYNONYMS = {
     "ak": "antikt",
     "akt": "antikt",
@@ -30,10 +32,19 @@ _ALGORITHM_SYNONYMS = {
 }
 
 
+def _not_a_momentum(branch: str) -> str:
+    if branch in ("pt", "eta", "phi", "mass", "px", "py", "pz", "E", "energy"):
+        raise ValueError("name a branch other than the momentum's, which pt_min and eta_max cut on")
+    return branch
+
+
+Branch = Annotated[str, AfterValidator(_not_a_momentum)]
+
+
 class BTag(Section):
     """Which stored jets count as b-tagged."""
 
-    branch: str
+    branch: Branch
     """The jets' score, such as btagDeepFlavB."""
     min: Number
     """The least score of a tagged jet."""
@@ -59,6 +70,8 @@ class Jets(Section):
     eta_max: UpperLimit = 2.0
     """The cut on |eta|, or null for none."""
     btag: BTag | None = None
+    cuts: dict[Branch, Range] = Field(default_factory=dict)
+    """On further branches of stored jets, such as jetId."""
 
     @model_validator(mode="after")
     def _parameters_suit_algorithm(self) -> "Jets":
@@ -87,5 +100,7 @@ class ObjectCuts(Section):
     """In GeV."""
     eta_max: UpperLimit = 2.5
     """The cut on |eta|, or null for none."""
+    cuts: dict[Branch, Range] = Field(default_factory=dict)
+    """On further branches, such as looseId. True counts as 1."""
     overlap_dr: NonNegative = 0.4
     """A stored jet closer than this to one of these objects is taken to be that object."""

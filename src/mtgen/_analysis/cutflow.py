@@ -4,25 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mtgen._analysis.config_histograms import Range
 from mtgen._analysis.measurement import Measured
 from mtgen._engines.status import Status
 from mtgen._errors import InputError
-from mtgen._events.selection import Floats, Mask
+from mtgen._events.selection import Mask
 
 SEARCH_LIMITS = ("too_many_objects", "over_budget")
 _STANDARD_ROWS = ("all", "not_finite", "selected", *SEARCH_LIMITS, "filled")
-
-
-def range_cuts(ranges: Mapping[str, Range], values: Mapping[str, Floats]) -> dict[str, Mask]:
-    """Who passes each bound, under a name such as ``met >= 200``. NaN passes none."""
-    cuts = {}
-    for name, bounds in ranges.items():
-        if bounds.min is not None:
-            cuts[f"{name} >= {bounds.min:.10g}"] = values[name] >= bounds.min
-        if bounds.max is not None:
-            cuts[f"{name} <= {bounds.max:.10g}"] = values[name] <= bounds.max
-    return cuts
 
 
 def apply_cuts(finite: Mask, *groups: Mapping[str, Mask]) -> dict[str, Mask]:

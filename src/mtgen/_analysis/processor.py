@@ -116,7 +116,7 @@ class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
 
 def processor_for(config: Config) -> MTGenProcessor:
     """A processor with the config's analysis. It is sent to workers, so it lists no files."""
-    unneeded = {"run": True, "samples": {"__all__": {"files", "trees"}}}
+    unneeded: Any = {"run": True, "samples": {"__all__": {"files", "trees"}}}
     return MTGenProcessor(**config.model_dump(exclude=unneeded))
 
 

@@ -24,7 +24,7 @@ def near(objects: Objects, others: Objects, radius: float) -> Mask:
 
 def stored_apart(identified: Objects) -> Mask:
     """Whether each lepton or photon is from a collection of its own, and not a known particle."""
-    return np.asarray(identified["particle_index"] < 0)
+    return ~(identified["particle_index"] >= 0)
 
 
 def without_duplicates(identified: Objects, preferred: Objects) -> Objects:
