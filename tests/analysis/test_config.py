@@ -3,6 +3,7 @@ import re
 from pathlib import Path
 
 import jsonschema
+import numpy as np
 import pytest
 import yaml
 
@@ -40,6 +41,19 @@ def test_a_stored_config_reads_back_the_same():
     assert parse_config(json.loads(json.dumps(config.model_dump(mode="json")))) == config
     assert with_overrides(config, {}) == config
     assert config.chi_scan == pytest.approx([0, 0.1, 0.2, 0.3])
+
+
+@pytest.mark.parametrize("no_limit", [None, "None", "inf", float("inf")])
+def test_ways_to_turn_things_on_and_off(no_limit):
+    config = parse_config(
+        {"jets": {"eta_max": no_limit}, "muons": "yes", "photons": "off", "run": None}
+    )
+    assert (config.jets.eta_max, config.muons.pt_min, config.photons) == (None, 10, None)
+
+
+def test_numpy_values_are_numbers():
+    config = parse_config({"chi": np.float32(2.5), "chi_scan": np.arange(0, 30, 10)})
+    assert (config.chi, config.chi_scan) == (2.5, (0, 10, 20))
 
 
 def test_flags_override_the_config_and_each_sample():

@@ -48,7 +48,10 @@ RESERVED_NAMES = frozenset(
 
 
 def _switch(value: Any) -> Any:
-    return {} if value is True else None if value is False else value
+    word = str(value).lower() if isinstance(value, bool | str) else ""
+    return (
+        {} if word in ("true", "yes", "on") else None if word in ("false", "no", "off") else value
+    )
 
 
 OptionalObjects = Annotated[
@@ -252,7 +255,7 @@ def with_overrides(config: Config, overrides: Mapping[str, Any]) -> Config:
     """The config with some keys replaced, also each sample's own, as by flags."""
     keys = config.model_dump()
     source = overrides.get("jets", {}).get("source")
-    if source:
+    if source and source != "auto":
         keys["jets"] = _keys_for_source(keys["jets"], source)
     overruled = [key for key in ("chi", "met") if key in overrides] + (["jets"] if source else [])
     for sample in keys["samples"].values():
@@ -264,10 +267,8 @@ def with_overrides(config: Config, overrides: Mapping[str, Any]) -> Config:
 
 def _keys_for_source(jets: dict[str, Any], source: str) -> dict[str, Any]:
     """The jets' keys with another source, less those that were meant for the old one."""
-    unused = {"stored": CLUSTERING_KEYS, "cluster": STORED_JET_KEYS}
-    dropped = (
-        (*CLUSTERING_KEYS, *STORED_JET_KEYS) if source == "particles" else unused.get(source, ())
-    )
+    own_keys = {"cluster": CLUSTERING_KEYS, "stored": STORED_JET_KEYS}
+    dropped = [key for owner, keys in own_keys.items() if source != owner for key in keys]
     return {key: value for key, value in jets.items() if key not in dropped} | {"source": source}
 
 

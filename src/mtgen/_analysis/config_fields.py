@@ -32,15 +32,15 @@ def _typed_number(value: Any) -> Any:
         ) from None
 
 
-def _infinity_as_none(value: Any) -> Any:
-    return None if _typed_number(value) == math.inf else value
+def _no_limit_as_none(value: Any) -> Any:
+    return None if str(value).lower() == "none" or _typed_number(value) == math.inf else value
 
 
 AS_NUMBER = BeforeValidator(_typed_number)
 Number = Annotated[float, AS_NUMBER]
 NonNegative = Annotated[float, Field(ge=0), AS_NUMBER]
 Positive = Annotated[float, Field(gt=0), AS_NUMBER]
-UpperLimit = Annotated[Positive | None, BeforeValidator(_infinity_as_none)]
+UpperLimit = Annotated[Positive | None, BeforeValidator(_no_limit_as_none)]
 
 
 def _letters(word: str) -> str:
