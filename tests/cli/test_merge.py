@@ -73,6 +73,7 @@ def test_a_run_on_an_empty_file_merges_with_any_choices(files, tmp_path):
         ({"sample": {"chi": 5}}, "samples.a.chi"),
         ({"sample": {"cross_section_pb": 7}}, "samples.a.cross_section_pb"),
         ({"sample": {"sum_of_weights": "runs"}}, "samples.a.sum_of_weights"),
+        ({"sample": {"met": "balanced"}}, "samples.a.met"),
         ({"luminosity_fb": 4}, "luminosity_fb"),
         ({"met": "balanced"}, "met is measured and balanced"),
         ({"name": "b", "jets": {"pt_min": 30}}, "jets.pt_min"),

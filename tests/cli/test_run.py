@@ -114,10 +114,23 @@ def test_files_may_not_differ_silently_in_their_met(nano, tmp_path, capsys):
     other = write_nano(tmp_path / "no_met.root", 20, seed=2, with_met=False)
     assert run_here(tmp_path / "out", nano.path, other.path) == 1
     error = capsys.readouterr().err
-    assert f"{other.path} would get jets=stored met=balanced" in error
+    assert f"{other.path} would get met=balanced" in error
     assert "--met" in error
     result = result_of(tmp_path / "out", nano.path, other.path, "--met", "balanced")
     assert result["sample"]["events_read"] == 170
+
+
+def test_a_config_may_choose_for_each_sample(nano, tmp_path, capsys):
+    other = write_nano(tmp_path / "other.root", 20, seed=2)
+    samples = {"a": [nano.path], "b": {"files": [other.path], "met": "balanced"}}
+    output = tmp_path / "out"
+    result = result_of(output, write_config(tmp_path / "run.yaml", samples=samples), "--per-event")
+    rows = per_event(output)
+    np.testing.assert_allclose(rows["mtgen"][rows["sample"] == "a"], nano.mtgen())
+    np.testing.assert_allclose(rows["mtgen"][rows["sample"] == "b"], other.mtgen(measured=False))
+    stored = [sample["choices"]["met"] for sample in result.summary["samples"].values()]
+    assert stored == ["measured", "balanced"]
+    assert "For b:\nJets: stored, pT > 10 GeV, |eta| < 2\nMET: balanced" in capsys.readouterr().out
 
 
 def test_sample_names_stay_text(tmp_path):
@@ -195,6 +208,15 @@ def test_mistakes_are_named_and_leave_nothing(words, message, nano, tmp_path, mo
     assert run_here("out", *words) == 1
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_events_left_unfilled_get_a_warning(tmp_path, capsys):
+    jets = {"pt": [[50.0, 40.0], [np.nan, 30.0]], "eta": [[0.0, 1.0]] * 2, "phi": [[0.0, 2.0]] * 2}
+    columns = {f"Jet_{name}": values for name, values in (jets | {"mass": jets["eta"]}).items()}
+    ak.to_parquet(ak.Array(columns), tmp_path / "a.parquet")
+    result = result_of(tmp_path / "out", tmp_path / "a.parquet")
+    assert (result["sample"]["events_read"], result["sample"]["events_filled"]) == (2, 1)
+    assert "1 event(s) with NaN or infinite input are left unfilled" in capsys.readouterr().err
 
 
 def test_a_file_in_two_samples_gets_a_warning(nano, tmp_path, capsys):

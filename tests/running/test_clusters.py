@@ -16,7 +16,9 @@ from samples.runs import (
 )
 from samples.services import free_port, service, wait_until
 
-from mtgen import load
+from mtgen import MTGenError, load
+from mtgen._analysis.run_settings import RunSettings
+from mtgen._running.clusters import dask_pool
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -74,10 +76,12 @@ def files(tmp_path):
     return [write_nano(tmp_path / f"{seed}.root", 200, seed).path for seed in (1, 2)]
 
 
-def test_workers_with_no_usable_home_give_the_clean_result(cluster, files, tmp_path):
+def test_workers_with_no_usable_home_give_the_clean_result(cluster, files, tmp_path, capsys):
     homeless = os.environ | {"HOME": os.devnull}
     with cluster.worker(homeless), cluster.worker(homeless):
         assert cluster.run(tmp_path / "out", files, chunk_size=50, per_event=True) == 0
+        assert cluster.run(tmp_path / "lost", [tmp_path / "absent.root"]) == 1
+    assert "must be on a disk that they see" in capsys.readouterr().err
     clean = result_of(tmp_path / "clean", *files, "--per-event")
     assert_same_histograms(load(tmp_path / "out"), clean)
     assert_same_events(tmp_path / "out", tmp_path / "clean")
@@ -123,3 +127,19 @@ def test_no_scheduler_at_the_address(cluster, files, tmp_path, capsys):
     address = f"tcp://127.0.0.1:{free_port()}"
     assert cluster.run(tmp_path / "out", files, scheduler=address, tls=None, timeout=0.3) == 1
     assert f"cannot reach the dask scheduler at {address}" in capsys.readouterr().err
+
+
+def test_a_scheduler_that_dies_in_mid_run(tmp_path):
+    port, dask = free_port(), [sys.executable, "-m", "dask"]
+    address = f"tcp://127.0.0.1:{port}"
+    worker = [*dask, "worker", address, "--no-nanny", "--nthreads", 1, *LOOPBACK]
+    with (
+        service([*dask, "scheduler", "--port", port, *LOOPBACK]) as scheduler,
+        service([*worker, "--local-directory", tmp_path]),
+        dask_pool(RunSettings(scheduler=address), 1) as pool,
+    ):
+        results = pool.run(abs, [-1] * 100)
+        assert next(results) == (-1, 1)
+        scheduler.kill()
+        with pytest.raises(MTGenError, match="lost the scheduler"):
+            list(results)

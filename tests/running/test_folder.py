@@ -40,6 +40,13 @@ def test_a_users_own_folder_is_never_replaced(tmp_path, capsys):
     assert own.exists()
 
 
+@pytest.mark.parametrize("name", ["a b/γ:[1]%20", "a::b*"])
+def test_any_folder_name_will_do(name, nano, tmp_path):
+    result_of(tmp_path / name, nano)
+    assert {path.parent for path in contents(tmp_path)} == {tmp_path, tmp_path / name}
+    assert len(contents(tmp_path / name)) == 4
+
+
 def test_two_runs_cannot_share_a_folder(nano, tmp_path, capsys):
     with claim(tmp_path / "out", overwrite=False):
         assert run_here(tmp_path / "out", nano) == 1

@@ -54,7 +54,7 @@ def load(directory: str | os.PathLike[str]) -> Result:
     ``load(directory).summary`` is ``summary.json``. Nothing is unpickled, so this is safe on
     somebody else's result.
     """
-    folder = Path(directory).expanduser()
+    folder = Path(os.path.expanduser(directory))  # noqa: PTH111 (Path's raises on a bad ~user)
     summary = read_summary(folder)
     return Result(read_raw_sums(folder, summary), summary)
 

@@ -4,14 +4,13 @@ Samples of the same name are added. Different settings and overlapping inputs ar
 """
 
 import argparse
-from pathlib import Path
 
-from mtgen._cli.output_flags import add_output_flags, plotter
+from mtgen._cli.output_flags import add_output_flags, plotter, typed_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "results", nargs="+", type=Path, metavar="RESULT", help="folders that mtgen wrote"
+        "results", nargs="+", type=typed_path, metavar="RESULT", help="folders that mtgen wrote"
     )
     add_output_flags(parser, default="mtgen-merged")
 
@@ -20,8 +19,6 @@ def main(args: argparse.Namespace) -> int:
     from mtgen._cli.closing import print_result
     from mtgen._running.merge import merge
 
-    directory = args.output.expanduser()
-    folders = [folder.expanduser() for folder in args.results]
-    result = merge(folders, directory, args.overwrite, plotter(args.plots is not False))
-    print_result(result, directory)
+    result = merge(args.results, args.output, args.overwrite, plotter(args.plots is not False))
+    print_result(result, args.output)
     return 0

@@ -1,6 +1,7 @@
-"""The flags of the commands that write a result."""
+"""The flags of the commands that write a result, and the paths that they are given."""
 
 import argparse
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,11 +10,16 @@ if TYPE_CHECKING:
     from mtgen._analysis.result import Result
 
 
+def typed_path(word: str) -> Path:
+    # os.path leaves an unknown user's ~name as it is, where Path.expanduser raises.
+    return Path(os.path.expanduser(word))  # noqa: PTH111
+
+
 def add_output_flags(parser: argparse.ArgumentParser, default: str) -> None:
     parser.add_argument(
         "-o",
         "--output",
-        type=Path,
+        type=typed_path,
         default=Path(default),
         metavar="DIR",
         help=f"the folder to write (default {default})",

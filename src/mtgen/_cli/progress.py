@@ -34,10 +34,14 @@ class RunDisplay:
         print(text, flush=True)
 
     def chose(self, config: Config) -> None:
-        if "auto" in (config.jets.source, config.met):
-            return  # There are no events to choose for.
-        self.say(f"Jets: {_jets(config)}")
-        self.say(f"MET: {config.met}")
+        samples: dict[str, list[str]] = {}
+        for name in config.samples:
+            own = config.for_sample(name)
+            # Still "auto" where there are no events to choose for.
+            if "auto" not in (own.jets.source, own.met):
+                samples.setdefault(f"Jets: {_jets(own)}\nMET: {own.met}", []).append(name)
+        for choices, names in samples.items():
+            self.say(choices if len(samples) == 1 else f"For {', '.join(names)}:\n{choices}")
 
     def begin(self, stage: str, total: int, done: int = 0) -> None:
         self._stage = self._bars.add_task(stage, total=total, completed=done)

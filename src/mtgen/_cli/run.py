@@ -4,11 +4,9 @@ Flags override the config. A run that was stopped resumes when the same command 
 """
 
 import argparse
-import os
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mtgen._cli.output_flags import add_output_flags, plotter
+from mtgen._cli.output_flags import add_output_flags, plotter, typed_path
 from mtgen._errors import ConfigError
 
 if TYPE_CHECKING:
@@ -62,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     work(
         "--only-skipped",
-        type=Path,
+        type=typed_path,
         metavar="DIR",
         help="do just what the result in DIR skipped; add the two with `mtgen merge`",
     )
@@ -85,10 +83,10 @@ def main(args: argparse.Namespace) -> int:
     from mtgen._running.earlier import open_earlier
     from mtgen._running.run import run
 
-    directory = args.output.expanduser()
+    directory = args.output
     earlier = None
     if args.only_skipped:
-        earlier = open_earlier(args.only_skipped.expanduser())
+        earlier = open_earlier(args.only_skipped)
         if earlier.folder.resolve() == directory.resolve():
             raise ConfigError(f"--only-skipped needs a new -o, since {directory} holds the rest.")
     try:
@@ -119,14 +117,11 @@ def _config(args: argparse.Namespace) -> "Config":
     if configs:
         config = load_config(configs[0])
     else:
-        files = [_absolute(word) for word in args.inputs]
+        files = [
+            word if "://" in word else str(typed_path(word).absolute()) for word in args.inputs
+        ]
         config = parse_config({"samples": {BARE_FILES_SAMPLE: {"files": files}}})
     return with_overrides(config, _overrides(args))
-
-
-def _absolute(word: str) -> str:
-    # os.path leaves an unknown user's ~name as it is, where Path.expanduser raises.
-    return word if "://" in word else str(Path(os.path.expanduser(word)).absolute())  # noqa: PTH111
 
 
 def _overrides(args: argparse.Namespace) -> dict[str, Any]:

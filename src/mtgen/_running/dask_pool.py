@@ -9,6 +9,7 @@ import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
@@ -43,13 +44,19 @@ class DaskPool:
         return max(self._threads, 1)
 
     def wait_for_a_worker(self) -> None:
-        while not self._headcount():
-            time.sleep(SECONDS_BETWEEN_HEADCOUNTS)
+        with self._needing_the_scheduler():
+            while not self._headcount():
+                time.sleep(SECONDS_BETWEEN_HEADCOUNTS)
 
     def run(
         self, function: Callable[[Item], Value], items: Iterable[Item]
     ) -> Iterator[tuple[Item, Value | WorkerDied]]:
-        waiting = deque(items)
+        with self._needing_the_scheduler():
+            yield from self._stream(function, deque(items))
+
+    def _stream(
+        self, function: Callable[[Item], Value], waiting: deque[Item]
+    ) -> Iterator[tuple[Item, Value | WorkerDied]]:
         running: dict[Future[Any], Item] = {}
         finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         call = _portable_call()
@@ -79,8 +86,6 @@ class DaskPool:
             problem, value = future.result(timeout=SECONDS_TO_FETCH)
         except KilledWorker:
             return WorkerDied()
-        except FutureCancelledError as error:
-            raise self._lost_scheduler() from error
         if problem:
             raise _unfit("a dask worker", problem)
         return pickle.loads(value)
@@ -91,12 +96,7 @@ class DaskPool:
         if now - self._last_headcount < SECONDS_BETWEEN_HEADCOUNTS:
             return self._threads
         self._last_headcount = now
-        if self._client.status != "running":
-            raise self._lost_scheduler()
-        try:
-            threads: dict[str, int] = self._client.nthreads()
-        except OSError as error:
-            raise self._lost_scheduler() from error
+        threads: dict[str, int] = self._client.nthreads()
         self._check_workers({name: n for name, n in threads.items() if name not in self._checked})
         self._replace_lost_workers()
         if self._threads or threads:
@@ -136,10 +136,19 @@ class DaskPool:
         )
         return answers
 
-    def _lost_scheduler(self) -> ClusterError:
-        return ClusterError(
-            f"lost the scheduler ({self.description}). Run the same command again to resume."
-        )
+    @contextmanager
+    def _needing_the_scheduler(self) -> Iterator[None]:
+        """Which error a lost scheduler raises depends on the call, and on the moment."""
+        try:
+            yield
+        except Exception as error:
+            cut_off = isinstance(error, OSError | FutureCancelledError)
+            if not cut_off and self._client.status == "running":
+                raise
+            raise ClusterError(
+                f"lost the scheduler ({self.description}): {error}. "
+                "Once it is back, run the same command again to resume."
+            ) from error
 
 
 def _unfit(worker: str, problem: str) -> ClusterError:

@@ -15,6 +15,9 @@ from mtgen._running.names import storable_names
 from mtgen._running.plan import Input, Skipped
 from mtgen._running.summary import Tally
 
+# A finished run has these left at "auto" only if no event depended on them.
+_CHOICES = (".jets.source", ".met")
+
 
 @dataclass(frozen=True)
 class Earlier:
@@ -93,6 +96,8 @@ def _differences(first: Any, second: Any, key: str) -> Iterator[str]:
     if isinstance(first, dict) and isinstance(second, dict):
         for name in {**first, **second}:
             yield from _differences(first.get(name), second.get(name), f"{key}.{name}")
+    elif key in _CHOICES and "auto" in (first, second):
+        return
     elif first != second:
         yield f"{key[1:]} is {first} and {second}"
 

@@ -2,26 +2,29 @@
 
 from collections.abc import Sequence
 
-from mtgen._analysis.choices import Choices, choose
-from mtgen._analysis.config import Config, with_overrides
+from mtgen._analysis.choices import Choices, choose, settled
+from mtgen._analysis.config import Config
 from mtgen._analysis.normalisation import check_scalable
 from mtgen._errors import ConfigError
 from mtgen._running.plan import Input
 
 
 def settle_choices(config: Config, inputs: Sequence[Input]) -> Config:
-    """The config with "auto" replaced by the one choice that suits every file."""
-    first_file: dict[Choices, str] = {}
-    for source in inputs:
-        if source.info.entries:
-            first_file.setdefault(_choices_for(config, source), source.info.path)
-    if len(first_file) > 1:
-        raise ConfigError(_describe_clash(first_file))
-    return with_choices(config, next(iter(first_file))) if first_file else config
-
-
-def with_choices(config: Config, choices: Choices) -> Config:
-    return with_overrides(config, {"met": choices.met, "jets": {"source": choices.jets}})
+    """The config with each "auto" replaced by the one choice that suits all its files."""
+    configs = {name: config.for_sample(name) for name in config.samples}
+    jets: dict[str, str] = {}
+    met: dict[str, str] = {}
+    for source in (source for source in inputs if source.info.entries):
+        own = configs[source.sample]
+        choices = _choices_for(own, source)
+        if own.jets.source == "auto":
+            jets.setdefault(choices.jets, source.info.path)
+        if own.met == "auto":
+            met.setdefault(choices.met, source.info.path)
+    _refuse_clashes({"jets": jets, "met": met})
+    return settled(
+        config, Choices(next(iter(jets), config.jets.source), next(iter(met), config.met))
+    )
 
 
 def check_samples(config: Config, inputs: Sequence[Input]) -> list[str]:
@@ -59,20 +62,23 @@ def _choices_for(config: Config, source: Input) -> Choices:
             f"{path} ({layout.format}) has no particles, which jets={choices.jets} needs. "
             "Use --jets stored, or name their collection in the config's input.particles."
         )
+    config.check_source(choices.jets)
     return choices
 
 
-def _describe_clash(first_file: dict[Choices, str]) -> str:
-    remedies = []
-    if len({choices.jets for choices in first_file}) > 1:
-        remedies.append("--jets (jets.source)")
-    if len({choices.met for choices in first_file}) > 1:
-        remedies.append("--met (met)")
-    cases = "; ".join(f"{path} would get {choices}" for choices, path in first_file.items())
-    return (
-        f"the files call for different choices: {cases}. "
-        f"Choose for all of them with {' and '.join(remedies)}, or run them apart."
-    )
+def _refuse_clashes(first_files: dict[str, dict[str, str]]) -> None:
+    clashes = {key: paths for key, paths in first_files.items() if len(paths) > 1}
+    if clashes:
+        cases = "; ".join(
+            f"{path} would get {key}={choice}"
+            for key, paths in clashes.items()
+            for choice, path in paths.items()
+        )
+        raise ConfigError(
+            f"the files call for different choices: {cases}. Choose for all of them with "
+            f"{' and '.join(f'--{key}' for key in clashes)}, or put them in separate samples "
+            "of a config, each with its own jets.source and met."
+        )
 
 
 def _refuse_copies(config: Config, name: str, inputs: Sequence[Input]) -> None:

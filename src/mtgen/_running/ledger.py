@@ -6,7 +6,9 @@ from dataclasses import replace
 
 from mtgen._analysis.chunk_analysis import empty_output
 from mtgen._analysis.config import Config
+from mtgen._analysis.run_settings import RunSettings
 from mtgen._errors import FileError, MTGenError
+from mtgen._events.containers.storage import is_url
 from mtgen._events.info import Span
 from mtgen._running.checkpoints import Checkpoint
 from mtgen._running.plan import Input, Listed, Piece, Skipped
@@ -17,8 +19,8 @@ from mtgen._running.worker import add
 class Ledger:
     """Takes each failure, and either stops the run or writes it down."""
 
-    def __init__(self, skip_bad_files: bool) -> None:
-        self._skip_bad_files = skip_bad_files
+    def __init__(self, settings: RunSettings) -> None:
+        self._settings = settings
         self._unopened: dict[str, list[Skipped]] = defaultdict(list)
         self._unread: dict[Input, list[Skipped]] = defaultdict(list)
 
@@ -75,7 +77,9 @@ class Ledger:
         message = str(error) if path in str(error) else f"{path}: {error}"
         if not isinstance(error, FileError):
             raise type(error)(message)
-        if not self._skip_bad_files:
+        if self._settings.on_cluster and not is_url(path):
+            message += " Workers open the files themselves: a path must be on a disk that they see."
+        if not self._settings.skip_bad_files:
             raise FileError(f"{message} To go on without it, add --skip-bad-files.")
 
 

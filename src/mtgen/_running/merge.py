@@ -7,14 +7,13 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from mtgen._analysis.choices import Choices
-from mtgen._analysis.config import Config, with_overrides
+from mtgen._analysis.choices import Choices, settled
+from mtgen._analysis.config import Config
 from mtgen._analysis.normalisation import FileRead
 from mtgen._analysis.result import SUMMARY, Result
 from mtgen._errors import ConfigError
 from mtgen._running.earlier import Earlier, open_earlier, require_same_settings
 from mtgen._running.folder import claim
-from mtgen._running.inputs import with_choices
 from mtgen._running.plan import Skipped, joined
 from mtgen._running.store import Draw, store
 from mtgen._running.summary import Tally, summarise
@@ -25,7 +24,7 @@ def merge(folders: Sequence[Path], directory: Path, overwrite: bool, draw: Draw 
     """Add the raw sums, then scale once, by all that was read."""
     with claim(directory, overwrite) as folder:
         folder.refuse_to_replace(str(source / SUMMARY) for source in folders)
-        parts = _with_common_choices([open_earlier(source) for source in folders])
+        parts = [open_earlier(source) for source in folders]
         config = _common_config(parts)
         warnings = [warning for part in parts for warning in part.input_warnings]
         warnings += _mixed_versions(parts)
@@ -34,36 +33,26 @@ def merge(folders: Sequence[Path], directory: Path, overwrite: bool, draw: Draw 
             warnings.append(
                 f"no per-event files are written, since {', '.join(lacking)} lack(s) them."
             )
-        config = with_overrides(config, {"run": {"per_event": not lacking}})
+        settings = config.run.model_copy(update={"per_event": not lacking})
+        config = config.model_copy(update={"run": settings})
         tallies = {name: _add_sample(config, name, parts) for name in config.samples}
         summary = summarise(config, tallies, warnings)
         summary["merged_from"] = [str(source.absolute()) for source in folders]
         return store(folder, tallies, summary, draw)
 
 
-def _with_common_choices(parts: list[Earlier]) -> list[Earlier]:
-    """A run on empty files never chose its jets and MET, so it fits any choice."""
-    chosen = [part.config for part in parts if not _undecided(part.config)]
-    if not chosen:
-        return parts
-    choices = Choices(chosen[0].jets.source, chosen[0].met)
-    return [
-        replace(part, config=with_choices(part.config, choices))
-        if _undecided(part.config)
-        else part
-        for part in parts
-    ]
-
-
-def _undecided(config: Config) -> bool:
-    return "auto" in (config.jets.source, config.met)
-
-
 def _common_config(parts: Sequence[Earlier]) -> Config:
     first_with: dict[str, Earlier] = {}
     entries: dict[str, dict[str, None]] = {}
+    # Those that chose their jets or MET must agree among themselves.
+    chose_jets = next((part for part in parts if part.config.jets.source != "auto"), parts[0])
+    chose_met = next((part for part in parts if part.config.met != "auto"), parts[0])
     for part in parts:
-        references = [parts[0], *(first_with.setdefault(name, part) for name in part.tallies)]
+        references = [
+            chose_jets,
+            chose_met,
+            *(first_with.setdefault(name, part) for name in part.tallies),
+        ]
         for other in {id(other): other for other in references}.values():
             require_same_settings(other.config, part.config, (other.folder, part.folder))
         for name in part.tallies:
@@ -72,7 +61,8 @@ def _common_config(parts: Sequence[Earlier]) -> Config:
         name: part.config.samples[name].model_copy(update={"files": tuple(entries[name])})
         for name, part in first_with.items()
     }
-    return parts[0].config.model_copy(update={"samples": samples})
+    config = settled(parts[0].config, Choices(chose_jets.config.jets.source, chose_met.config.met))
+    return config.model_copy(update={"samples": samples})
 
 
 def _mixed_versions(parts: Sequence[Earlier]) -> list[str]:

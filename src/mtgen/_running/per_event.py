@@ -38,7 +38,10 @@ def _table(rows: Rows) -> Any:
         "file": _repeated(rows.file, length),
         "entry": rows.first_entry + np.arange(length, dtype=np.int64),
     }
-    return pa.table(origin | dict(rows.columns), metadata=_METADATA)
+    table = pa.table(origin | dict(rows.columns))
+    # Nullable columns would reach awkward and numpy as masked arrays.
+    fields = [field.with_nullable(False) for field in table.schema]
+    return table.cast(pa.schema(fields, metadata=_METADATA))
 
 
 def _repeated(text: str, length: int) -> Any:

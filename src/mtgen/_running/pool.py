@@ -83,7 +83,7 @@ def one_thread_in_children() -> Iterator[None]:
 def children_deaf_to_ctrl_c() -> Iterator[None]:
     """Ctrl-C reaches the whole process group, and it is the client's to handle.
 
-    Processes and threads started inside inherit the blocked signal. Ours is only put off.
+    Processes and threads started inside inherit the blocked signal.
     """
     from multiprocessing import resource_tracker
 

@@ -4,14 +4,15 @@ import itertools
 import json
 import math
 import os
+import pickle
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import coffea.util
 import hist
 import uproot
+from fsspec.compression import compr
 
 from mtgen._analysis.result import RAW_SUMS, SUMMARY, Result
 from mtgen._analysis.result_archive import pack
@@ -32,7 +33,7 @@ def store(
     with writing_to(folder.path):
         staging = folder.new_staging()
         (staging / RAW_SUMS).write_bytes(pack(raw))
-        coffea.util.save(dict(result), str(staging / COFFEA_FILE))
+        _write_coffea(result, staging / COFFEA_FILE)
         _write_root(result, staging / ROOT_FILE)
         for name, tally in tallies.items():
             _gather(tally.event_files, staging / EVENTS / summary["samples"][name]["stored_as"])
@@ -59,6 +60,12 @@ def _strict(value: Any) -> Any:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _write_coffea(result: Result, path: Path) -> None:
+    """As coffea.util.save, which would take a folder with :: in its name for a chain of URLs."""
+    with path.open("wb") as file, compr["lz4"](file, mode="wb") as compressed:
+        pickle.dump(dict(result), compressed)
+
+
 def _write_root(result: Result, path: Path) -> None:
     with path.open("w+b") as sink, uproot.recreate(sink) as file:
         for name, output in result.items():
@@ -72,8 +79,8 @@ def _write_root(result: Result, path: Path) -> None:
 
 def _by_category(histogram: Any) -> Iterator[tuple[tuple[str, ...], Any]]:
     """One histogram for each region and variation, as ROOT's tools expect."""
-    axes = [axis for axis in histogram.axes if isinstance(axis, hist.axis.StrCategory)]
-    keys = [list(storable_names(map(axis.value, range(len(axis)))).values()) for axis in axes]
+    axes: list[Any] = [axis for axis in histogram.axes if isinstance(axis, hist.axis.StrCategory)]
+    keys = [list(storable_names(axis).values()) for axis in axes]
     for indices in itertools.product(*(range(len(axis)) for axis in axes)):
         part = histogram[{axis.name: index for axis, index in zip(axes, indices, strict=True)}]
         yield tuple(names[index] for names, index in zip(keys, indices, strict=True)), part

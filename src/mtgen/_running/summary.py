@@ -49,13 +49,14 @@ def summarise(
     warnings = _shared_files(tallies)
     samples = {}
     for name, tally in tallies.items():
+        own = config.for_sample(name)
         scaling, doubts = normalise(config, name, tally.files, tally.sums["sum_of_weights"])
         warnings += [*_losses(name, tally.sums), *doubts, *tally.sums["notices"]]
         samples[name] = {
             **{key: tally.sums[key] for key in _COUNTS},
             "is_data": config.samples[name].is_data,
             "chi": config.chi_of(name),
-            "choices": {"jets": config.jets.source, "met": config.met},
+            "choices": {"jets": own.jets.source, "met": own.met},
             **asdict(scaling),
             "stored_as": stored_as[name],
             "skipped_files": [asdict(skipped) for skipped in tally.skipped],
