@@ -76,7 +76,7 @@ def write_hepmc(path, events):
 
 
 CASES = [
-    ("NanoAOD TTree", "events.root", write_nanoaod, 500_000),
+    ("NanoAOD TTree", "events.root", write_nanoaod, 1_000_000),
     ("HepMC3", "events.hepmc", write_hepmc, 5_000),
     ("HepMC3, gz", "events.hepmc.gz", write_hepmc, 5_000),
 ]

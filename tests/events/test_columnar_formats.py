@@ -130,11 +130,10 @@ def test_users_reach_the_branches_of_generated_files(tmp_path, toys):
     assert chunk.events.metadata["entrystart"] == 8
 
 
-def test_other_met_labels_and_numbers(nano, toys):
+def test_other_met_and_labels(nano, toys):
     np.testing.assert_allclose(xy(gather(nano, "met", met="PuppiMET")), 2 * files.met_xy(toys))
     scores = files.final_state(toys, invisible=False).origin * 0.25
     assert record(nano).jets("btagDeepB").btagDeepB.tolist() == scores.tolist()
-    assert record(nano).number("HLT_Jet").tolist() == [1, 0] * 10
     with pytest.raises(ConfigError, match=r"no branch 'Jet_btagDeep'. Similar: Jet_btagDeepB"):
         record(nano).jets("btagDeep")
     with pytest.raises(ConfigError, match=r"no MET called 'Puppi'.*MET, PuppiMET"):

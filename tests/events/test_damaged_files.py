@@ -87,6 +87,16 @@ def test_an_event_whose_first_line_is_lost(tmp_path, toys, dialect, event):
         gather(path, "particles")
 
 
+def test_a_lost_weight_is_not_taken_for_one(tmp_path, toys):
+    path = files.write_hepmc(tmp_path / "a", toys)
+    path.write_text(re.sub(r"\nW -5.*", "", path.read_text()))
+    with pytest.raises(FileError, match="event 4: it has no weight"):
+        gather(path, "weight")
+    path.write_text(re.sub(r"\nW .*", "", path.read_text()))
+    assert not info(path).layout.has_weights
+    assert len(gather(path, "met")) == 20
+
+
 def test_an_unclosed_comment_hides_no_events(tmp_path, toys):
     path = files.write_lhe(tmp_path / "a", toys)
     path.write_text(path.read_text().replace("</event>\n", "</event>\n<!--\n", 1))

@@ -51,6 +51,7 @@ def test_options_as_people_type_them():
     [
         ({"jets": {"pt": "a", "phi": "b"}}, "either pt, eta and phi, or px"),
         ({"jets": dict.fromkeys(("pt", "eta", "phi", "m", "E"), "a")}, "mass or energy"),
+        ({"jets": dict.fromkeys(("pt", "eta", "phi", "status"), "a")}, "only to particles"),
         ({"met": {"px": "a", "phi": "b"}}, "either pt and phi, or px and py"),
         ({"visible": [35], "invisible": [-35]}, "35 is listed as both"),
         ({"unit": "TeV"}, "'GeV' or 'MeV'"),

@@ -10,7 +10,7 @@ from samples import event_files as files
 from samples.reading import gather, info, xy
 
 from mtgen._errors import FileError
-from mtgen._events.containers.storage import UnreachableError
+from mtgen._events.containers.storage import UnreachableError, naming_failures
 from mtgen._events.files import as_record, describe, read, split
 from mtgen._events.options import ReadOptions
 
@@ -112,3 +112,15 @@ def test_other_protocols(tmp_path, toys):
     assert info(write(tmp_path / "a", toys, "TTree").as_uri()).entries == 20
     with pytest.raises(FileError, match="Protocol not known"):
         info("nonsense://a/b")
+
+
+@pytest.mark.parametrize(
+    ("reply", "error", "message"),
+    [
+        ("[ERROR] Operation expired", UnreachableError, "Cannot reach"),
+        ("[ERROR] Server responded with an error: [3011] Unable", FileError, "does not exist"),
+    ],
+)
+def test_xrootds_replies(reply, error, message):
+    with pytest.raises(error, match=message), naming_failures("root://127.0.0.1//a"):
+        raise OSError(f"File stat request failed: {reply}")

@@ -47,6 +47,7 @@ def _four_components(fields: Fields, mass: float) -> Fields:
     return fields if "pt" in fields and "mass" in fields else cartesian(fields)
 
 
+@np.errstate(invalid="ignore", over="ignore")  # such events are counted later, as not finite
 def cartesian(fields: Fields) -> Fields:
     if "pt" in fields:
         pt, eta, phi = fields["pt"], fields["eta"], fields["phi"]
@@ -67,6 +68,11 @@ def read_label(columns: Columns, objects: Collection, name: str) -> ak.Array:
         return _per_object(columns, objects.branches[name])
     if name == "charge" and "pdg_id" in objects.branches:
         return charges(read_label(columns, objects, "pdg_id"))
+    if name in ("charge", "pdg_id") and objects.prefix + name not in columns:
+        raise ConfigError(
+            f"{columns.file} has no {name} for {objects.name}. Map the collection's branches in "
+            f"the config's `input` block, with `{name}: BRANCH` among them."
+        )
     if objects.prefix + name in columns or name not in columns:
         return _per_object(columns, objects.prefix + name)
     # ATLAS keeps tagger scores in a collection of their own, to which each jet has a link.

@@ -133,6 +133,13 @@ class ReadOptions(_Block):
     def _with_antiparticles(cls, codes: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(sorted({abs(code) for code in codes}))
 
+    @field_validator("jets", "electrons", "muons", "photons")
+    @classmethod
+    def _not_particles(cls, given: Any) -> Any:
+        if isinstance(given, ObjectBranches) and (given.status or given.pileup_weight):
+            raise ValueError("status and pileup_weight apply only to particles")
+        return given
+
     @model_validator(mode="after")
     def _seen_or_unseen(self) -> "ReadOptions":
         if both := set(self.invisible) & set(self.visible):

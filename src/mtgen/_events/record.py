@@ -20,7 +20,7 @@ from mtgen._events.objects import (
 )
 from mtgen._events.options import ReadOptions
 from mtgen._events.values import one_per_event
-from mtgen._events.weights import read_number, read_weight
+from mtgen._events.weights import read_weight
 
 
 class _Species(NamedTuple):
@@ -110,7 +110,8 @@ class EventRecord:
             fields[component] = values if component == "phi" else in_gev(values, self.layout.unit)
         if "pt" in fields:
             pt, phi = fields["pt"], fields["phi"]
-            fields = {"px": pt * np.cos(phi), "py": pt * np.sin(phi)}
+            with np.errstate(invalid="ignore"):
+                fields = {"px": pt * np.cos(phi), "py": pt * np.sin(phi)}
         return as_vectors(fields, "Momentum2D")
 
     def missing_momentum(self) -> ak.Array:
@@ -141,10 +142,6 @@ class EventRecord:
         """
         name = name or self.layout.weight
         return None if name is None else read_weight(self._columns, name)
-
-    def number(self, branch: str) -> ak.Array:
-        """Any branch with one number or flag an event, as stored but in float64."""
-        return read_number(self._columns, branch)
 
     def _visible(self, part: Collection, labels: Sequence[str]) -> ak.Array:
         columns = self._visible_columns(part)

@@ -1,4 +1,4 @@
-"""Event weights by name, and other branches that hold one number an event."""
+"""Event weights, by their name or their branch."""
 
 import re
 
@@ -31,13 +31,13 @@ def require_weight(columns: Columns, name: str, key: str = "") -> str:
 
 def read_weight(columns: Columns, name: str) -> ak.Array:
     """The whole event weight, also where the file stores a ratio."""
-    weight = read_number(columns, require_weight(columns, name))
+    weight = _read_number(columns, require_weight(columns, name))
     if name.startswith(_RATIOS) and "genWeight" in columns:
-        return weight * read_number(columns, "genWeight")
+        return weight * _read_number(columns, "genWeight")
     return weight
 
 
-def read_number(columns: Columns, name: str) -> ak.Array:
+def _read_number(columns: Columns, name: str) -> ak.Array:
     """One float64 an event from a branch, or from one element of it: ``PSWeight[2]``."""
     branch, index = _branch_and_index(columns, name)
     values = columns[branch]

@@ -16,7 +16,7 @@ class ParsedEvent(NamedTuple):
     status: NDArray[np.int32]
     momenta: NDArray[np.float64]
     """Rows of px, py, pz, E in GeV."""
-    weight: float
+    weight: float | None
     mothers: Callable[[], list[Sequence[int]]]
     """For each particle the places of its mothers. Worked out only when called."""
 

@@ -6,6 +6,7 @@ an error at a broken event. So it is given only text that was checked, and its c
 
 import io
 import re
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
@@ -27,7 +28,7 @@ _BEAM_STATUS = 4
 _DIGITS = b"0123456789+-.e"
 
 
-class _HepMC:
+class _HepMC(ABC):
     name: str
     _tag: bytes
     _reader: Any
@@ -39,8 +40,7 @@ class _HepMC:
         return [match.start() + 1 for match in _EVENT_START.finditer(text)]
 
     def summarise(self, header: bytes, first: bytes, last: bytes) -> Summary:
-        if re.search(rb"\n[PV] ", header):
-            raise ValueError("its first event has no E line")
+        _require_no_particles(header)
         event, first = self.parse(first), self._tidy(first)
         # Generators refine their estimate as they go, so the last event has the best.
         stated = _CROSS_SECTION.search(self._tidy(last)) or _CROSS_SECTION.search(first)
@@ -61,6 +61,7 @@ class _HepMC:
     def is_closed(self, last: bytes, is_event: bool) -> bool:
         is_closed = _CLOSING in last
         if not is_event:
+            _require_no_particles(last)
             if (not is_closed and not last.rstrip(b" \t").endswith(b"\n")) or last.endswith(b"\nE"):
                 raise ValueError("it ends inside its header")
             return is_closed
@@ -74,12 +75,8 @@ class _HepMC:
     def parse(self, event: bytes) -> ParsedEvent:
         text = self._tidy(event)
         self._require_declared_counts(text)
-        listing = b"HepMC::%sSTART_EVENT_LISTING\n%sHepMC::%s%s\n" % (
-            self._tag,
-            text,
-            self._tag,
-            _CLOSING,
-        )
+        marker = b"HepMC::" + self._tag
+        listing = marker + b"START_EVENT_LISTING\n" + text + marker + _CLOSING + b"\n"
         parsed, data = pyhepmc.GenEvent(), pyhepmc.GenEventData()
         with pyiostream(io.BytesIO(listing)) as stream:
             self._reader(stream).read_event(parsed)
@@ -96,15 +93,13 @@ class _HepMC:
         event = event.replace(b"\r\n", b"\n") if b"\r" in event else event
         if self._is_tidy(event):
             return event
+        # What follows a closing line is the header of a file that was joined on.
+        event, _, rest = event.partition(_CLOSING)
+        _require_no_particles(rest)
         lines = []
         for line in event.splitlines():
             words = line.partition(b"#")[0].split()
-            if line.lstrip().startswith(b"H") and not line.lstrip().startswith(b"H "):
-                if not b"HepMC::".startswith(line.strip()[:7]):
-                    raise _unreadable(line)
-                if _CLOSING in line:
-                    break  # what follows is the header of a file that was joined on
-            elif words:
+            if words and not b"HepMC::".startswith(line.strip()[:7]):
                 lines.append(b" ".join(self._respelled(words, line)))
         return b"\n".join(lines) + b"\n"
 
@@ -139,18 +134,18 @@ class _HepMC:
         if (found := event.count(b"\nP ")) != declared:
             raise ValueError(f"it declares {declared} particles and has {found}")
 
-    def _declared_particles(self, event: bytes) -> int:
-        raise NotImplementedError
+    @abstractmethod
+    def _declared_particles(self, event: bytes) -> int: ...
 
+    @abstractmethod
     def _may_end_file(self, line: bytes) -> bool:
         """Whether a last line that has no line end is sure to be whole, or does not matter."""
-        raise NotImplementedError
 
-    def _weights(self, event: bytes) -> list[bytes]:
-        raise NotImplementedError
+    @abstractmethod
+    def _weights(self, event: bytes) -> list[bytes]: ...
 
-    def _weight_names(self, header: bytes, first: bytes) -> list[str]:
-        raise NotImplementedError
+    @abstractmethod
+    def _weight_names(self, header: bytes, first: bytes) -> list[str]: ...
 
 
 class HepMC3(_HepMC):
@@ -216,6 +211,11 @@ class HepMC2(_HepMC):
         return re.findall(r'"([^"]*)"', line[1]) if line else []
 
 
+def _require_no_particles(header: bytes) -> None:
+    if re.search(rb"\n[PV] ", header):
+        raise ValueError("the event after a header has no E line")
+
+
 def _first_line(event: bytes) -> list[bytes]:
     return event[: event.index(b"\n")].split()
 
@@ -236,7 +236,7 @@ def _converted(data: Any) -> ParsedEvent:
     momenta = np.stack([rows["px"], rows["py"], rows["pz"], rows["e"]], axis=1)
     if data.momentum_unit == pyhepmc.Units.MEV:
         momenta /= 1000.0
-    weight = float(data.weights[0]) if len(data.weights) else 1.0
+    weight = float(data.weights[0]) if len(data.weights) else None
     return ParsedEvent(
         rows["pid"].copy(), rows["status"].copy(), momenta, weight, partial(_mothers, data)
     )

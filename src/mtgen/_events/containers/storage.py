@@ -14,6 +14,7 @@ from typing import IO, Any
 from mtgen._errors import FileError, MTGenError
 
 _URL = re.compile(r"[A-Za-z][\w+.-]+(://|::)")
+_XROOTD_NO_SUCH_FILE = "[3011]"
 _SAMPLE_BYTES = 1 << 16
 
 
@@ -41,6 +42,8 @@ def _explain(problem: Exception, path: str, where: str) -> FileError:
     if isinstance(problem, ImportError):
         extra = "pip install 'mtgen[xrootd]'" if path.startswith("root") else detail
         return FileError(f"Reading {path} needs another package: {extra}")
+    if _XROOTD_NO_SUCH_FILE in detail and is_url(path):
+        problem = FileNotFoundError()
     if is_url(path) and (cause := _network_cause(problem)):
         reason = "timed out" if "Timeout" in type(cause).__name__ else str(cause) or repr(cause)
         return UnreachableError(f"Cannot reach {path}: {reason}. Check the server, or try again.")

@@ -25,14 +25,15 @@ _MAX_SEEK_POINTS = 1000
 
 
 def _dialect(stream: TextStream, path: str) -> Dialect:
-    if "<LesHouchesEvents" in stream.head:
-        from mtgen._events.containers.lhe import LesHouches
-
-        return LesHouches()
+    # HepMC comes first, since its header may quote the LHE file that it was made from.
     if "HepMC::Asciiv3-START" in stream.head or "HepMC::IO_GenEvent-START" in stream.head:
         from mtgen._events.containers.hepmc import HepMC2, HepMC3
 
         return HepMC3() if "HepMC::Asciiv3-START" in stream.head else HepMC2()
+    if "<LesHouchesEvents" in stream.head:
+        from mtgen._events.containers.lhe import LesHouches
+
+        return LesHouches()
     if stream.head.startswith(("root\0", "PAR1")):
         raise FileError(f"{path} is a ROOT or Parquet file inside {stream.compression}. Unpack it.")
     raise FileError(
@@ -104,9 +105,8 @@ def _with_summary(info: FileInfo, dialect: Dialect, scan: _Scan, options: ReadOp
     layout = generator_layout(dialect.name, summary.beams)
     layout = layout if summary.has_weights else replace(layout, weight=None)
     columns = TextColumns(info, dialect, [scan.first], 0, options)
-    # These files state their own unit, so one meant for flat files beside them is no concern.
-    options = options.model_copy(update={"unit": None})
-    return replace(info, layout=apply_options(layout, columns, options))
+    layout = apply_options(replace(layout, unit=summary.unit), columns, options)
+    return replace(info, layout=replace(layout, unit="GeV"))  # parsing converts it
 
 
 def split(info: FileInfo, chunk_size: int) -> list[Span]:

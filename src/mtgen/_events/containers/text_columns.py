@@ -63,11 +63,13 @@ class TextColumns(Columns):
 
     def _final_state(self) -> dict[str, ak.Array]:
         momenta, codes, weights = [], [], []
-        for _, event in self._parsed():
+        for number, event in self._parsed():
+            if event.weight is None and self._weight_names:
+                raise damaged(self.file, f"event {number}: it has no weight, unlike the first")
             is_final = event.status == 1
             momenta.append(event.momenta[is_final])
             codes.append(event.pdg_id[is_final])
-            weights.append(event.weight)
+            weights.append(1.0 if event.weight is None else event.weight)
         counts = np.array([len(event) for event in codes])
         flat = dict(zip(_MOMENTA, np.concatenate(momenta).T.copy(), strict=True))
         flat["particles.pdg_id"] = np.concatenate(codes)

@@ -35,7 +35,8 @@ def unit_is_assumed(layout: Layout, columns: Columns) -> bool:
 def _with_objects(layout: Layout, columns: Columns, options: ReadOptions) -> Layout:
     if options.jets:
         layout = replace(layout, jets=_collection(columns, options.jets, "jets"))
-    if options.particles:
+    names = [part.name for part in layout.particles]
+    if options.particles and [options.particles] != names:
         particles = _collection(columns, options.particles, "particles")
         labels = particles.branches.keys()
         is_truth = "pdg_id" in labels and (layout.format == flat.FLAT or "status" in labels)
