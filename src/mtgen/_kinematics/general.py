@@ -14,6 +14,7 @@ from mtgen._kinematics.pencil import (
     cubic_in_weights,
     determinant,
     make_pencil,
+    offset,
     peak_of,
     rise_to_contact,
 )
@@ -67,6 +68,10 @@ def best_weights(pencil: Pencil, excess: Real, spatial: bool | None) -> tuple[Re
     if spatial is not None:
         return _weights_by_bisection(pencil, excess)
     lam, mu = peak_of(cubic_in_weights(pencil, excess))
+    # Any weights give a valid bound. Where the cubic has no peak, take those of parallel sides.
+    has_peak = both(lam > 0.0, mu > 0.0)
+    lam = where(has_peak, lam, offset(pencil.b, excess))
+    mu = where(has_peak, mu, offset(pencil.a, excess))
     norm = 1.0 / (lam + mu)
     return lam * norm, mu * norm
 

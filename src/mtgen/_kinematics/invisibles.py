@@ -5,7 +5,7 @@ import math
 from mtgen._kinematics.compiled import inlined, kernel
 from mtgen._kinematics.general import best_weights
 from mtgen._kinematics.pairs import make_ray, pair_mass2
-from mtgen._kinematics.pencil import Pencil, determinant, make_pencil, offset, pull
+from mtgen._kinematics.pencil import Pencil, determinant, make_pencil, offset
 from mtgen._kinematics.sides import Momentum, Side, dot, mass_bound
 from mtgen._kinematics.spatial import frame_of, rotate_into, rotate_out_of
 
@@ -67,10 +67,20 @@ def _lightest_share(side: Side, mt2: float) -> Momentum:
 
 
 @inlined
+def _pull(pencil: Pencil, excess: float, lam: float, mu: float) -> tuple[float, float]:
+    """The vector λα va − μβ vb, with the terms in P that cancel along x taken out."""
+    a, b = pencil.a, pencil.b
+    d_a, d_b = offset(a, excess), offset(b, excess)
+    from_p = (b.epsilon - a.epsilon + b.vy**2) * pencil.px - b.vx * b.vy * pencil.py
+    beta = d_b + lam * (b.vx * pencil.px + b.vy * pencil.py)
+    return lam * d_a * a.vx - mu * d_b * b.vx + lam * mu * from_p, -b.vy * mu * beta
+
+
+@inlined
 def _point_of_contact(pencil: Pencil, excess: float, lam: float, mu: float, pz: float) -> Momentum:
     """The q that minimises λ Qa + μ Qb."""
     a, b = pencil.a, pencil.b
-    pull_x, pull_y = pull(pencil, excess, lam, mu)
+    pull_x, pull_y = _pull(pencil, excess, lam, mu)
     xx, xy = lam * a.epsilon + mu * (b.epsilon + b.vy**2), mu * b.vx * b.vy
     yy, delta = lam + mu * (b.epsilon + b.vx**2), determinant(pencil, lam, mu)
     return Momentum(
@@ -86,7 +96,7 @@ def _point_of_contact_if_parallel(
 ) -> Momentum:
     """For light, parallel sides that minimum is flat along x, so take x from side a's boundary."""
     a, b, d = pencil.a, pencil.b, offset(pencil.a, excess)
-    pull_y = pull(pencil, excess, lam, mu)[1]
+    pull_y = _pull(pencil, excess, lam, mu)[1]
     x, y, z = mu * pencil.px, 0.0, mu * pz
     for _ in range(4):
         y = mu * pencil.py + (pull_y + mu * b.vx * b.vy * (x - mu * pencil.px)) / (1 - mu * b.vy**2)

@@ -12,7 +12,7 @@ exactly when some weights λ + μ = 1 make λ Qa(q) + μ Qb(P − q) positive fo
     Δ = λ εa + μ εb + λμ (va × vb)²
     Φ = |λα va − μβ vb|² + (λ εa + μ εb)(λα² + μβ²),    α = da + μ va·P,  β = db + λ vb·P.
 
-All three are sums of squares, so massless and collinear sides need no formulas of their own.
+Nothing here divides by a mass, so massless sides need no formulas of their own.
 KΔ − Φ is a cubic in the weights and a quadratic in the excess.
 """
 
@@ -143,45 +143,79 @@ def peak_of(cubic: Cubic) -> tuple[Real, Real]:
 
 
 @inlined
-def pull(pencil: Pencil, excess: Real, lam: Real, mu: Real) -> tuple[Real, Real]:
-    """The vector λα va − μβ vb, with P's part along x cancelled by hand."""
-    a, b = pencil.a, pencil.b
-    d_a, d_b = offset(a, excess), offset(b, excess)
-    from_p = (b.epsilon - a.epsilon + b.vy * b.vy) * pencil.px - b.vx * b.vy * pencil.py
-    beta = d_b + lam * (b.vx * pencil.px + b.vy * pencil.py)
-    return lam * d_a * a.vx - mu * d_b * b.vx + lam * mu * from_p, (0.0 - b.vy) * mu * beta
-
-
-@inlined
 def determinant(pencil: Pencil, lam: Real, mu: Real) -> Real:
     """Δ."""
     cross = pencil.a.vx * pencil.b.vy
     return lam * pencil.a.epsilon + mu * pencil.b.epsilon + lam * mu * (cross * cross)
 
 
+class _Offsets(NamedTuple):
+    """da and db, or their rates of change, and the vector λ da va − μ db vb."""
+
+    a: Real
+    b: Real
+    along: Real
+    across: Real
+
+
 @inlined
 def rise_to_contact(pencil: Pencil, excess: Real, lam: Real, mu: Real) -> tuple[Truth, Real]:
-    """Whether these weights show the regions apart, and the step in excess to where they stop."""
+    """Whether these weights show the regions apart, and the step in excess to where they stop.
+
+    KΔ − Φ is taken by powers of d, which removes the terms that cancel for massless sides. Those
+    that nearly cancel for parallel sides all go through one number, ``along``.
+    """
     a, b = pencil.a, pencil.b
-    alpha = offset(a, excess) + mu * (a.vx * pencil.px)
-    beta = offset(b, excess) + lam * (b.vx * pencil.px + b.vy * pencil.py)
-    pull_x, pull_y = pull(pencil, excess, lam, mu)
-    rate_a, rate_b = lam * a.d_per_excess, mu * b.d_per_excess
-    rate_x, rate_y = rate_a * a.vx - rate_b * b.vx, (0.0 - b.vy) * rate_b
-    epsilon = lam * a.epsilon + mu * b.epsilon
-    p2 = pencil.px * pencil.px + pencil.py * pencil.py + pencil.out_of_plane2
-    k = lam * mu * p2 + lam * a.chi2 + mu * b.chi2
-    phi = pull_x * pull_x + pull_y * pull_y + epsilon * (lam * alpha * alpha + mu * beta * beta)
+    now = _offsets(pencil, lam, mu, offset(a, excess), offset(b, excess))
+    rate = _offsets(pencil, lam, mu, a.d_per_excess, b.d_per_excess)
 
     # KΔ − Φ at a further step s is margin − 2 slope s − curvature s².
-    margin = k * determinant(pencil, lam, mu) - phi
-    slope = pull_x * rate_x + pull_y * rate_y + epsilon * (alpha * rate_a + beta * rate_b)
-    curvature = (
-        rate_x * rate_x
-        + rate_y * rate_y
-        + epsilon * (rate_a * a.d_per_excess + rate_b * b.d_per_excess)
+    margin = (
+        _constant_part(pencil, lam, mu)
+        + 2.0 * _linear_part(pencil, lam, mu, now)
+        - _quadratic_part(pencil, lam, mu, now, now)
     )
+    slope = _quadratic_part(pencil, lam, mu, now, rate) - _linear_part(pencil, lam, mu, rate)
+    curvature = _quadratic_part(pencil, lam, mu, rate, rate)
     root = sqrt(slope * slope + curvature * margin)
     step = where(slope > 0.0, margin, root - slope) / where(slope > 0.0, root + slope, curvature)
-    valid = both(lam > 0.0, mu > 0.0)
-    return both(valid, margin > 0.0), where(valid, step, 0.0 - excess)
+    return margin > 0.0, step
+
+
+@inlined
+def _offsets(pencil: Pencil, lam: Real, mu: Real, d_a: Real, d_b: Real) -> _Offsets:
+    along = lam * (d_a * pencil.a.vx) - mu * (d_b * pencil.b.vx)
+    return _Offsets(d_a, d_b, along, mu * (0.0 - d_b * pencil.b.vy))
+
+
+@inlined
+def _constant_part(pencil: Pencil, lam: Real, mu: Real) -> Real:
+    a, b, px, py = pencil.a, pencil.b, pencil.px, pencil.py
+    a_cross_p, b_cross_p = a.vx * py, b.vx * py - b.vy * px
+    from_p = (
+        lam * (a.epsilon * b_cross_p * b_cross_p)
+        + mu * (b.epsilon * a_cross_p * a_cross_p)
+        + a.epsilon * b.epsilon * (px * px + py * py)
+    )
+    from_masses = lam * a.chi2 + mu * b.chi2 + lam * mu * pencil.out_of_plane2
+    return lam * mu * from_p + from_masses * determinant(pencil, lam, mu)
+
+
+@inlined
+def _linear_part(pencil: Pencil, lam: Real, mu: Real, d: _Offsets) -> Real:
+    a, b, px, py = pencil.a, pencil.b, pencil.px, pencil.py
+    # b.vx − a.vx, which for fast parallel sides is better known from their masses and angle.
+    from_squares = (a.epsilon - b.epsilon - b.vy * b.vy) / (a.vx + b.vx)
+    speed_gap = where(a.vx * b.vx > 0.5, from_squares, b.vx - a.vx)
+    swapped = d.along + speed_gap * (lam * d.a + mu * d.b)  # λ da b.vx − μ db a.vx
+    from_angle = a.vx * b.vy * (py * swapped - lam * (d.a * b.vy * px))
+    from_masses = d.a * (b.epsilon * a.vx * px) + d.b * (a.epsilon * (b.vx * px + b.vy * py))
+    return lam * mu * (from_angle - from_masses)
+
+
+@inlined
+def _quadratic_part(pencil: Pencil, lam: Real, mu: Real, d: _Offsets, e: _Offsets) -> Real:
+    epsilon = lam * pencil.a.epsilon + mu * pencil.b.epsilon
+    return (
+        d.along * e.along + d.across * e.across + epsilon * (lam * (d.a * e.a) + mu * (d.b * e.b))
+    )

@@ -82,7 +82,7 @@ def prepare(
     single: bool = False,
     argument: str = "objects",
 ) -> Events:
-    """With ``spatial``, ``met`` is a three-vector. With ``single``, each event is one object."""
+    """With ``spatial``, ``met`` is a three-vector. With ``single``, an event is one object."""
     layout = as_layout(objects, argument)
     with np.errstate(all="ignore"):
         found, absent, given_offsets, kept = _read_objects(layout, single, argument)
