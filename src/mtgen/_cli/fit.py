@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _SCAN = "mtgen_vs_chi"
-# Past this share of events above the highest edge, something heavier may have gone unseen.
-_MANY_ABOVE = 0.15
 
 
 @dataclass(frozen=True)
@@ -167,6 +165,7 @@ def _records(target: _Target, found: _Found) -> list[dict[str, Any]]:
             "chi": chi,
             "edges": [edge.as_dict() for edge in edges],
             "reason": edges.reason,
+            "caution": edges.caution,
         }
         for chi, edges in found.items()
     ]
@@ -178,21 +177,17 @@ def _lines(target: _Target, found: _Found) -> list[str]:
     unit = unit_of(target.histogram)
     heading = f"{target.title} [{unit}]" if unit else target.title
     if None not in found:
-        return [heading, *(f"  χ = {chi:<6g} {e[0] if e else e}" for chi, e in found.items())]
+        return [heading, *(f"  χ = {chi:<6g} {_highest(edges)}" for chi, edges in found.items())]
     if not (edges := found[None]):
         return [heading, f"  {edges}"]
-    lines = [heading, *(f"  {edge.kind} at {edge}; {edge.significance:.1f} σ" for edge in edges)]
-    if (share := _share_above(target, edges[0].position + 2 * edges[0].resolution)) > _MANY_ABOVE:
-        lines.append(f"  {share:.0%} of the events lie higher: background, ISR or a heavier pair")
-    return lines
+    lines = [f"{edge.kind} at {edge}; {edge.significance:.1f} σ" for edge in edges]
+    return [heading, *(f"  {line}" for line in (*lines, edges.caution) if line)]
 
 
-def _share_above(target: _Target, position: float) -> float:
-    axis, values = target.histogram.axes[0], target.histogram.values(flow=True)
-    above = values[axis.index(position) + 1 + axis.traits.underflow :].sum()
-    if target.background is not None:
-        above -= target.background.values()[axis.index(position) + 1 :].sum()
-    return float(above / values.sum()) if values.sum() > 0 else 0.0
+def _highest(edges: "Edges") -> str:
+    if not edges:
+        return str(edges)
+    return f"{edges[0]}; {edges.caution}" if edges.caution else str(edges[0])
 
 
 def _draw(

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
+# Past this share of events above the highest edge, a heavier one may have gone unseen.
+_MOST_ABOVE = 0.25
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -67,19 +70,34 @@ class Edge:
 
 
 class Edges(list[Edge]):
-    """The edges of one histogram, highest first. If there are none, ``reason`` says why."""
+    """The edges of one histogram, highest first. If there are none, ``reason`` says why.
 
-    def __init__(self, edges: Iterable[Edge] = (), reason: str | None = None) -> None:
+    ``share_above`` is the share of the events, less any given background, past the highest edge.
+    """
+
+    def __init__(
+        self, edges: Iterable[Edge] = (), reason: str | None = None, share_above: float = 0.0
+    ) -> None:
         super().__init__(edges)
         self.reason = reason
+        self.share_above = share_above
+
+    @property
+    def caution(self) -> str | None:
+        """Why the highest edge found may not be the spectrum's end."""
+        if self.share_above <= _MOST_ABOVE:
+            return None
+        return f"{self.share_above:.0%} of the events lie higher: background, ISR or heavier pairs"
 
     @property
     def upper(self) -> Edge | None:
-        """The highest edge if it is valid. A lower one never stands in for it."""
-        return self[0] if self and self[0].valid else None
+        """The spectrum's end: the highest edge, if it is valid and there is no ``caution``."""
+        return self[0] if self and self[0].valid and not self.caution else None
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self)) if self else f"no edge: {self.reason}"
+        if not self:
+            return f"no edge: {self.reason}"
+        return "\n".join(str(line) for line in (*self, self.caution) if line)
 
     def __repr__(self) -> str:
         return super().__repr__() if self else f"Edges([], reason={self.reason!r})"

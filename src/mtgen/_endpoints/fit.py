@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from mtgen._endpoints.edge import Edge, Edges
-from mtgen._endpoints.measure import Room, measure
-from mtgen._endpoints.scan import Candidate, find_candidates
+from mtgen._endpoints.measure import measure
+from mtgen._endpoints.scan import find_candidates
 from mtgen._endpoints.spectrum import Contents, Spectrum, build_spectrum, read_contents
 from mtgen._endpoints.windows import FEWEST_BINS
 from mtgen._errors import InputError
@@ -32,7 +32,8 @@ def fit_edges(histogram: Any, *, background: Any = None, resolution: float | Non
     Returns:
         A list of edges, highest first. Each has ``position``, ``error`` (``statistical_error`` and
         ``method_error`` in quadrature) and ``valid``. With no edge, too few events or contents
-        that are not finite, the list is empty and its ``reason`` says why.
+        that are not finite, the list is empty and its ``reason`` says why. Its ``upper`` is the
+        spectrum's end: the first edge if that is valid with few events above it, else ``None``.
 
     Example:
         >>> import hist, numpy as np
@@ -54,7 +55,8 @@ def fit_edges(histogram: Any, *, background: Any = None, resolution: float | Non
         edges = _fit_spectrum(build_spectrum(data, given), resolution)
     if data.variances_known and (given is None or given.variances_known):
         return edges
-    return Edges((replace(edge, problem=_UNKNOWN_VARIANCES) for edge in edges), edges.reason)
+    edges[:] = [replace(edge, problem=_UNKNOWN_VARIANCES) for edge in edges]
+    return edges
 
 
 def fit_edges_vs_chi(
@@ -109,22 +111,14 @@ def _fit_spectrum(spectrum: Spectrum, resolution: float | None) -> Edges:
     if spanned < FEWEST_BINS:
         return Edges(reason=f"the events span too few bins ({spanned}); use finer bins")
     candidates = find_candidates(spectrum, resolution)
-    edges = [measure(spectrum, c, _room(c, candidates), resolution) for c in candidates]
+    others = [[other for other in candidates if other is not c] for c in candidates]
+    edges = [measure(spectrum, *pair, resolution) for pair in zip(candidates, others, strict=True)]
     if edges := _distinct(edges):
-        return Edges(edges)
-    return Edges(reason=f"a smooth curve describes these {events:,.0f} events about as well")
-
-
-def _room(candidate: Candidate, everyone: list[Candidate]) -> Room:
-    def clear_of(other: Candidate) -> float:
-        gap = candidate.position - other.position
-        margin = min(2.5 * other.resolution + 0.08 * abs(gap), abs(gap) / 2)
-        return other.position + math.copysign(margin, gap)
-
-    return Room(
-        max((clear_of(c) for c in everyone if c.position < candidate.position), default=-math.inf),
-        min((clear_of(c) for c in everyone if c.position > candidate.position), default=math.inf),
-    )
+        above = spectrum.edges[:-1] > edges[0].position + 2 * edges[0].resolution
+        return Edges(edges, share_above=float(spectrum.values[above].sum() / spectrum.values.sum()))
+    if spectrum.given.any() and spectrum.deficit > 4:
+        return Edges(reason="the given background exceeds the data; check how it is scaled")
+    return Edges(reason=f"no edge shape clearly beats a smooth curve in these {events:,.0f} events")
 
 
 def _distinct(edges: list[Edge]) -> list[Edge]:

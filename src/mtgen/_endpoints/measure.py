@@ -4,8 +4,6 @@ As in Curtin's edge-to-bump method (arXiv:1112.1095), no single fit is trusted: 
 the fits gather, and their spread is the method error.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import softmax
 
@@ -21,47 +19,58 @@ from mtgen._endpoints.model import (
     expectation,
     fit_shapes,
 )
-from mtgen._endpoints.scan import MOST_SMEARING, WORST_MISFIT, Candidate
+from mtgen._endpoints.scan import WORST_MISFIT, Candidate, room_around
 from mtgen._endpoints.spectrum import Spectrum
 from mtgen._endpoints.windows import FEWEST_BINS, Windows, cut_windows
 
 _REACHES = np.array([0.2, 0.3, 0.45, 0.65])
 _BINS = 56
+# The powers tried, each with its prior weight. A step has no neighbour below it to share with, and
+# the high powers stand for wider ranges. The weights and _SHAPE_SPREAD were set on toys, for 68%
+# coverage across shapes (benchmarks/edge_toys.py).
+_POWERS = {0: 3, 0.25: 1, 0.5: 1, 0.75: 1, 1: 1.6, 1.25: 1, 1.5: 1, 2: 1.6, 2.5: 1.6}
 _SHAPES = [
     Shape(power, terms, bends, smeared)
-    for power in (0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5)
+    for power in _POWERS
     for terms in (2, 3)
     for bends, smeared in ((False, False), (False, True), (True, True))
 ]
-# A shape's weight is exp(-_SHARPNESS * AIC). Akaike's 1/2 gives intervals that cover 90%, since the
-# shapes are near copies of each other. This value was set for 68% on toys.
-_SHARPNESS = 1.4
+_LOG_PRIORS = np.log([_POWERS[shape.power] for shape in _SHAPES])
+# The mean over shapes is steadier than any one of them. Their whole spread would cover 90%.
+_SHAPE_SPREAD = 0.5
 _LARGEST_RELATIVE_ERROR = 0.06
+_MISFIT = "no edge shape describes the data"
 
 
-@dataclass(frozen=True)
-class Room:
-    """The stretch of the axis that belongs to one edge, clear of its neighbours."""
+def measure(
+    spectrum: Spectrum, candidate: Candidate, others: list[Candidate], resolution: float | None
+) -> Edge:
+    """Windows that no shape describes hold some further structure, so they are narrowed."""
+    for narrowing in (1, 0.5, 0.25):
+        windows = _windows(spectrum, candidate, others, narrowing * _REACHES)
+        edge = _measure_in(spectrum, windows, candidate, resolution)
+        if edge.problem != _MISFIT:
+            break
+    return edge
 
-    low: float
-    high: float
 
-
-def measure(spectrum: Spectrum, candidate: Candidate, room: Room, resolution: float | None) -> Edge:
+def _measure_in(
+    spectrum: Spectrum, windows: Windows, candidate: Candidate, resolution: float | None
+) -> Edge:
     distance = candidate.position - spectrum.start
-    windows = _windows(spectrum, candidate, room)
-    least, most = (0, MOST_SMEARING * distance) if resolution is None else (resolution, resolution)
-    starts = (candidate.position, max(candidate.resolution, 0.015 * distance), least, most)
+    widest = float(spectrum.most_smearing(np.array(candidate.position)))
+    least, most = (0.0, widest) if resolution is None else (resolution, resolution)
+    starts = (candidate.position, max(candidate.resolution, widest / 5), least, most)
     fits = fit_shapes(windows, _SHAPES, Guess(*(np.full(len(windows), s) for s in starts)), 40)
     position, error, converged = _with_minuit(fits)
     weight = _weights(fits, position, error)
     mean = float(weight @ position)
     statistical = float(np.sqrt(weight @ error**2))
-    method = float(np.sqrt(weight @ (position - mean) ** 2))
+    method = _method_error(weight, position)
     smearing = float(weight @ fits.resolution)
     checks = {
+        _MISFIT: weight @ fits.misfit > WORST_MISFIT,
         "Minuit did not converge": not converged,
-        "no edge shape describes the data": weight @ fits.misfit > WORST_MISFIT,
         "the position is barely constrained": np.hypot(statistical, method)
         > _LARGEST_RELATIVE_ERROR * distance,
         "the fall is too gradual to tell from a slope": resolution is None
@@ -81,37 +90,43 @@ def measure(spectrum: Spectrum, candidate: Candidate, room: Room, resolution: fl
     )
 
 
-def _windows(spectrum: Spectrum, candidate: Candidate, room: Room) -> Windows:
+def _windows(
+    spectrum: Spectrum, candidate: Candidate, others: list[Candidate], reaches: Floats
+) -> Windows:
     position, edges = candidate.position, spectrum.edges
+    floor, ceiling = room_around(np.array(position), others)
     distance = position - spectrum.start
-    below = _REACHES * min(distance, (position - room.low) / _REACHES[-1])
-    above = 0.8 * np.maximum(_REACHES, 0.3) * distance
+    below = reaches * np.minimum(distance, (position - floor) / _REACHES[-1])
+    above = 0.8 * np.maximum(reaches, reaches[1]) * distance
     # Coarse bins widen a window, so that it holds enough of them on each side.
     at = np.searchsorted(edges, position)
     low = np.minimum(position - np.maximum(below, 4 * candidate.resolution), edges[max(at - 8, 0)])
-    high = np.maximum(position + above, edges[min(at + 3, len(edges) - 1)])
-    windows = cut_windows(spectrum, np.maximum(low, room.low), np.minimum(high, room.high), _BINS)
+    high = np.maximum(
+        position + np.maximum(above, 3 * candidate.resolution), edges[min(at + 3, len(edges) - 1)]
+    )
+    windows = cut_windows(spectrum, np.maximum(low, floor), np.minimum(high, ceiling), _BINS)
     return windows.take(np.flatnonzero(windows.bins >= min(FEWEST_BINS, windows.bins.max())))
 
 
 def _shape_weights(fits: Fits) -> Floats:
-    """Windows by shapes. Each window's weights add up to one."""
-    criterion = fits.deviance + 2 * fits.free_parameters
+    """Akaike weights, as windows by shapes. Each window's add up to one."""
     # Without its leading term, a shape repeats the one that is a power higher.
     repeats = ~(fits.parameters[:, A0] > 0.5 * fits.error(A0))
-    return np.asarray(
-        softmax(-_SHARPNESS * (criterion + 1e3 * repeats).reshape(-1, len(_SHAPES)), 1)
-    )
+    cost = fits.deviance / 2 + fits.free_parameters + 1e3 * repeats
+    return np.asarray(softmax(_LOG_PRIORS - cost.reshape(-1, len(_SHAPES)), axis=1))
 
 
 def _with_minuit(fits: Fits) -> tuple[Floats, Floats, bool]:
     """Each fit's position and error: Minuit's for the best shape of each window."""
-    position, error = fits.position, fits.error(POSITION) * fits.windows.width
+    width = fits.windows.width
+    position, error = fits.position, fits.error(POSITION) * width
     converged = False
     for row in fits.best_of_each(len(_SHAPES), -_shape_weights(fits).ravel()):
         if minimum := minimise(fits, row):
             position[row], error[row], converged = minimum.position, minimum.error, True
-    return position, error, converged
+    # A step that ends just inside an empty bin seems pinned there, yet is free to move down.
+    below = fits.sharp_step * fits.nudged_down().error(POSITION) * width
+    return position, np.maximum(error, below), converged
 
 
 def _weights(fits: Fits, position: Floats, error: Floats) -> Floats:
@@ -123,8 +138,16 @@ def _weights(fits: Fits, position: Floats, error: Floats) -> Floats:
 
     offsets = position - np.repeat(mean(position), len(_SHAPES))
     penalty = np.maximum(mean(fits.misfit) - 1.5, 0) ** 2 / 2
-    windows = softmax(-np.log(mean(error**2 + offsets**2)) - penalty)
+    windows = softmax(-2 * np.log(mean(error**2 + offsets**2)) - penalty)
     return np.asarray(windows[:, None] * shapes).ravel()
+
+
+def _method_error(weight: Floats, position: Floats) -> float:
+    by_window = np.reshape([weight * position, weight], (2, -1, len(_SHAPES))).sum(axis=2)
+    window_mean = np.repeat(by_window[0] / np.maximum(by_window[1], 1e-300), len(_SHAPES))
+    over_shapes = np.sqrt(weight @ (position - window_mean) ** 2)
+    over_windows = np.sqrt(weight @ (window_mean - weight @ position) ** 2)
+    return float(np.hypot(_SHAPE_SPREAD * over_shapes, over_windows))
 
 
 def _curve(spectrum: Spectrum, fits: Fits, row: int) -> Curve:

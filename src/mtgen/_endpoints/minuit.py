@@ -22,7 +22,7 @@ def minimise(fits: Fits, row: int) -> Minimum | None:
     start, lower, upper = fits.parameters[row], fits.lower[row], fits.upper[row]
     # Hesse means nothing at a bound, so a parameter that lies on one is held there.
     free = np.flatnonzero((start > lower) & (start < upper))
-    if POSITION not in free:
+    if POSITION not in free or not np.isfinite(fits.information[row]).all():
         return None
     # The parameters are strongly correlated. Minuit gets coordinates in which they are not.
     information = fits.information[row][np.ix_(free, free)]
@@ -49,7 +49,9 @@ def minimise(fits: Fits, row: int) -> Minimum | None:
     minuit = Minuit(deviance, np.zeros(len(free)), grad=gradient, hessian=hessian)
     minuit.errordef, minuit.errors, minuit.tol, minuit.print_level = Minuit.LEAST_SQUARES, 1, 10, 0
     minuit.migrad(ncall=200, iterate=1).hesse()
-    if not minuit.valid or minuit.covariance is None:
+    # A sharp step on a bin boundary is a corner of the likelihood, where no gradient vanishes.
+    cornered = fits.sharp_step[row] and abs(minuit.fval - fits.deviance[row]) < 1
+    if not (minuit.valid or cornered) or minuit.covariance is None:
         return None
     along = steps[POSITION]
     position = start[POSITION] + along @ np.array(minuit.values)

@@ -8,12 +8,13 @@ The power p says how the component ends: 0 in a step, 1 in a straight line, 2 in
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mtgen._endpoints.descent import descend, solve_free
+from mtgen._endpoints.descent import descend, score_and_information, solve_free
 from mtgen._endpoints.edge import Floats
 from mtgen._endpoints.powers import smeared_powers
 from mtgen._endpoints.smooth import log_linear_fit
@@ -24,6 +25,8 @@ POSITION, VARIANCE, A0, A1, A2, LEVEL, FALL, BEND = range(len(NAMES))
 AMPLITUDES = slice(A0, A2 + 1)
 PEAK = -1.0
 """The power that makes the first term a Gaussian peak, which is no edge."""
+# The width of an unsmeared edge, in bins.
+_SHARPEST = 0.003
 
 
 class Shape(NamedTuple):
@@ -76,9 +79,21 @@ class Fits:
         spread = 2 / (9 * freedom)
         return np.asarray((np.cbrt(self.deviance / freedom) - 1 + spread) / np.sqrt(spread))
 
+    @property
+    def sharp_step(self) -> NDArray[np.bool_]:
+        width = np.sqrt(self.parameters[:, VARIANCE])
+        return np.asarray((self.power < 0.5) & (width < 0.1 * self.windows.bin_widths.max(axis=1)))
+
     def best_of_each(self, shapes: int, cost: Floats) -> Indices:
         """The row of least cost in each window."""
         return np.asarray(np.arange(0, len(cost), shapes) + cost.reshape(-1, shapes).argmin(axis=1))
+
+    def nudged_down(self) -> "Fits":
+        """With the Fisher matrix taken at a position a few hundredths of a bin lower."""
+        parameters = self.parameters.copy()
+        parameters[:, POSITION] -= 10 * _SHARPEST * self.windows.bin_widths.max(axis=1)
+        predicted = expectation(self.windows.edges, parameters, self.power)
+        return replace(self, information=score_and_information(self.windows, *predicted)[1])
 
     def error(self, parameter: int) -> Floats:
         """From the Fisher matrix, with parameters that lie on a bound held there."""
@@ -141,10 +156,9 @@ def fit_shapes(windows: Windows, shapes: Sequence[Shape], guess: Guess, steps: i
 
 def _bounds(windows: Windows, shapes: Floats, least: Floats, most: Floats) -> tuple[Floats, Floats]:
     power, terms, bends, smeared = shapes.T
-    upper = np.tile([0.97, 0, np.inf, np.inf, np.inf, 5, 25, 20], (len(windows), 1))
+    upper = np.tile([0.99, 0, np.inf, np.inf, np.inf, 5, 25, 20], (len(windows), 1))
     lower = np.tile([0.05, 0, 0, -np.inf, -np.inf, -25, -5, -20], (len(windows), 1))
-    # Far inside one bin a width has no effect, and a step's position would have no gradient.
-    sharpest = np.where(power < 0.5, 0.15, 0.03) * windows.bin_widths.max(axis=1)
+    sharpest = _SHARPEST * windows.bin_widths.max(axis=1)
     lower[:, VARIANCE] = np.maximum(least / windows.width, sharpest) ** 2
     upper[:, VARIANCE] = np.maximum((smeared * most / windows.width) ** 2, lower[:, VARIANCE])
     lower[power == PEAK, POSITION] = -1
@@ -158,8 +172,8 @@ def _bounds(windows: Windows, shapes: Floats, least: Floats, most: Floats) -> tu
 def _background_start(windows: Windows, start: Floats) -> Floats:
     """Through the bins past the edge, and low enough to leave room for a signal."""
     u = windows.centres - 0.5
-    clear = np.minimum(start[:, POSITION] + 2 * np.sqrt(start[:, VARIANCE]), 0.8)
-    past = windows.centres > clear[:, None]
+    clear = start[:, POSITION] + 2 * np.sqrt(start[:, VARIANCE])
+    past = windows.centres > np.minimum(clear, 1 - 2 * windows.bin_widths.max(axis=1))[:, None]
     basis = np.stack([np.ones_like(u), -u], axis=-1)
     fall = np.clip(log_linear_fit(windows, basis, windows.weight * past)[:, 1], -4, 4)
     seen = np.maximum((windows.values * past).sum(axis=1), 0) + 0.2 / windows.weight.max(axis=1)

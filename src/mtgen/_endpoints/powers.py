@@ -17,7 +17,7 @@ ORDERS = 5
 """How many consecutive orders one look-up gives."""
 _LOWEST, _HIGHEST, _STEPS_PER_ORDER = -2, 6, 4
 # The table is even in asinh(t / σ): fine across the edge, logarithmic far below it.
-_GRID = np.linspace(np.arcsinh(-7.0), np.arcsinh(1e4), 8192)
+_GRID = np.linspace(np.arcsinh(-7.0), np.arcsinh(1e5), 8192)
 
 
 def _from_kummer(order: float, z: Floats) -> Floats:
@@ -50,7 +50,7 @@ def smeared_powers(lowest: Floats, t: Floats, sigma: Floats) -> Floats:
     """
     table = _table().reshape(-1, ORDERS)
     place = (np.arcsinh(t / sigma[:, None]) - _GRID[0]) / (_GRID[1] - _GRID[0])
-    place = np.clip(place, 0, len(_GRID) - 2)
+    place = np.clip(np.nan_to_num(place), 0, len(_GRID) - 2)
     node = place.astype(np.intp)
     index = node + (_STEPS_PER_ORDER * (lowest[:, None] - _LOWEST)).astype(np.intp) * len(_GRID)
     below, above = table.take(index, axis=0), table.take(index + 1, axis=0)

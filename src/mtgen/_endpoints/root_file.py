@@ -1,5 +1,6 @@
 """Histograms to fit, from a ROOT file."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import uproot
 from mtgen._errors import FileError, InputError, MTGenError
 
 _MOST_LISTED = 20
+_OURS = re.compile(r"(.*/)?mtgen(/inclusive)?(/nominal)?")
 
 
 def read_histograms(path: Path, names: Sequence[str]) -> dict[str, hist.Hist]:
@@ -18,7 +20,9 @@ def read_histograms(path: Path, names: Sequence[str]) -> dict[str, hist.Hist]:
         with uproot.open({str(path): None}) as file:
             classes = file.classnames(cycle=False)
             known = [name for name, kind in classes.items() if kind.startswith(("TH1", "TH2"))]
-            return {name: file[name].to_hist() for name in _choose(path, names, known)}
+            return {
+                name: _with_chi_named(file[name].to_hist()) for name in _choose(path, names, known)
+            }
     except MTGenError:
         raise
     except Exception as error:
@@ -30,12 +34,23 @@ def read_histograms(path: Path, names: Sequence[str]) -> dict[str, hist.Hist]:
         ) from error
 
 
+def _with_chi_named(histogram: hist.Hist) -> hist.Hist:
+    """ROOT keeps an axis's title but not its name, and a χ scan is known by the name."""
+    first = histogram.axes[0]
+    if histogram.ndim != 2 or not re.search(r"χ|\bchi\b", first.label, re.IGNORECASE):
+        return histogram
+    chi = hist.axis.Variable(first.edges, name="chi", label=first.label)
+    named = hist.Hist(chi, histogram.axes[1], storage=histogram.storage_type())
+    named.view(flow=True)[...] = histogram.view(flow=True)
+    return named
+
+
 def _choose(path: Path, names: Sequence[str], known: list[str]) -> list[str]:
     if not known:
         raise FileError(f"{path} holds no histogram. If it holds events, use `mtgen run` first.")
     chosen = [name.strip("/") for name in names]
     if not chosen:
-        ours = [name for name in known if name.endswith(("/mtgen", "/mtgen/inclusive/nominal"))]
+        ours = [name for name in known if _OURS.fullmatch(name)]
         chosen = known if len(known) == 1 else ours
     missing = [name for name in chosen if name not in known]
     if chosen and not missing:

@@ -5,6 +5,7 @@ competes with smooth curves. Edge shapes that win clearly are the candidates.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mtgen._endpoints.edge import Floats
 from mtgen._endpoints.model import PEAK, POSITION, Guess, Shape, fit_shapes
@@ -23,12 +24,12 @@ _SHAPES = (
 )
 # The deviance that an edge must gain over a cubic. About a hundred windows are tried, and
 # benchmarks/edge_toys.py measures how often noise passes in one of them.
-THRESHOLD = 17.0
+THRESHOLD = 15.5
+# Later scans give noise a second chance at the same events.
+_LATER_THRESHOLD = 25.0
 # More supple curves can come close to a true edge, so the edge need not beat them by as much.
-_HANDICAPS = {"quartic": 10.0, "student": 4.0, "peak": 8.0}
+_HANDICAPS = {"quartic": 10.0, "student": 4.0, "peak": 5.0, "two peaks": 8.0}
 WORST_MISFIT = 3.5
-# A fall smeared over more than this share of the way to the start is a slope, not an edge.
-MOST_SMEARING = 0.08
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,54 @@ class Candidate:
 
 
 def find_candidates(spectrum: Spectrum, resolution: float | None) -> list[Candidate]:
-    """The edges that stand out, highest first."""
+    """The edges that stand out. Each one found lets the next scan stop its windows short of it."""
     position, reach = _trial_edges(spectrum)
-    windows = cut_windows(spectrum, *_limits(spectrum, position, reach), _BINS)
-    rows = np.flatnonzero(windows.bins >= FEWEST_BINS)
+    low, high = (
+        position - reach,
+        position + np.minimum(0.8 * reach, (position - spectrum.start) / 2),
+    )
+    found: list[Candidate] = []
+    rows = np.arange(len(position))
+    while True:
+        known = len(found)
+        for new in _scan(spectrum, position[rows], low[rows], high[rows], resolution):
+            strong = not known or new.significance**2 > _LATER_THRESHOLD
+            if strong and all(_resolved(spectrum, new, other) for other in found):
+                found.append(new)
+        if len(found) == known:
+            return found
+        floor, ceiling = room_around(position, found)
+        roomy = (position - floor > reach / 2) & (ceiling - position > reach / 8)
+        rows = np.flatnonzero(roomy & ((low < floor) | (high > ceiling)))
+        low, high = np.maximum(low, floor), np.minimum(high, ceiling)
+
+
+def _resolved(spectrum: Spectrum, one: Candidate, other: Candidate) -> bool:
+    """Closer than this, two candidates are two descriptions of one edge."""
+    least = max(0.08 * (other.position - spectrum.start), 3 * one.resolution, 3 * other.resolution)
+    return abs(one.position - other.position) > least
+
+
+def room_around(position: Floats, others: list[Candidate]) -> tuple[Floats, Floats]:
+    """How far a window may reach from each position, down and up, and stay clear of the others."""
+    floor, ceiling = np.full_like(position, -np.inf), np.full_like(position, np.inf)
+    for other in others:
+        gap = position - other.position
+        margin = np.minimum(2.5 * other.resolution + 0.2 * np.abs(gap), np.abs(gap) / 2)
+        floor = np.where(gap >= 0, np.maximum(floor, other.position + margin), floor)
+        ceiling = np.where(gap < 0, np.minimum(ceiling, other.position - margin), ceiling)
+    return floor, ceiling
+
+
+def _scan(
+    spectrum: Spectrum, position: Floats, low: Floats, high: Floats, resolution: float | None
+) -> list[Candidate]:
+    windows = cut_windows(spectrum, low, high, _BINS)
+    events = (windows.weight * windows.values).sum(axis=1)
+    rows = np.flatnonzero((windows.bins >= FEWEST_BINS) & (events > THRESHOLD))
     if not len(rows):
         return []
-    windows, position, reach = windows.take(rows), position[rows], reach[rows]
+    windows, position, reach = windows.take(rows), position[rows], (position - low)[rows]
     cubic = _best_polynomial(spectrum, windows, 3)
     first = fit_shapes(windows, _FIRST_SHAPES, _guess(spectrum, position, reach, resolution), 15)
     best = first.best_of_each(len(_FIRST_SHAPES), first.deviance)
@@ -59,7 +101,7 @@ def find_candidates(spectrum: Spectrum, resolution: float | None) -> list[Candid
 def _trial_edges(spectrum: Spectrum) -> tuple[Floats, Floats]:
     """Positions, spaced in proportion to their distance from the start, and each one's reach."""
     farthest = 1.05 * (spectrum.end - spectrum.start)
-    nearest = max(spectrum.quantile(0.05) - spectrum.start, farthest / 30)
+    nearest = min((spectrum.quantile(0.5) - spectrum.start) / 6, farthest / 10)
     distances = [
         np.exp(np.arange(np.log(farthest), np.log(nearest), -min(reach / 3, 0.16)))
         for reach in _REACHES
@@ -68,16 +110,11 @@ def _trial_edges(spectrum: Spectrum) -> tuple[Floats, Floats]:
     return spectrum.start + np.concatenate(distances), np.concatenate(reaches)
 
 
-def _limits(spectrum: Spectrum, position: Floats, reach: Floats) -> tuple[Floats, Floats]:
-    return position - reach, position + np.minimum(0.8 * reach, (position - spectrum.start) / 2)
-
-
 def _guess(spectrum: Spectrum, position: Floats, reach: Floats, resolution: float | None) -> Guess:
     if resolution is not None:
         return Guess(position, *[np.full_like(position, resolution)] * 3)
-    distance = position - spectrum.start
-    most = np.minimum(MOST_SMEARING * distance, reach / 5)
-    return Guess(position, 0.02 * distance, np.zeros_like(position), most)
+    most = np.minimum(spectrum.most_smearing(position), reach / 5)
+    return Guess(position, spectrum.most_smearing(position) / 4, np.zeros_like(position), most)
 
 
 def _best_polynomial(spectrum: Spectrum, windows: Windows, degree: int) -> Floats:
@@ -92,12 +129,24 @@ def _best_peaks(windows: Windows, edge: Floats) -> dict[str, Floats]:
     flank = np.outer(edge - windows.low, shares).ravel()
     centre = np.repeat(edge, len(shares)) - flank
     guess = Guess(centre, flank / 2.2, np.zeros_like(flank), 2 * repeated.width)
-    shapes = (Shape(PEAK, 1), Shape(PEAK, 1, bends=True))
+    peaks = fit_shapes(repeated, (Shape(PEAK, 1), Shape(PEAK, 1, bends=True)), guess, 30).deviance
     deviances = {
-        "peak": fit_shapes(repeated, shapes, guess, 30).deviance,
+        "peak": peaks[0::2],
+        "two peaks": peaks[1::2],
         "student": student_deviance(repeated, centre, flank),
     }
     return {name: d.reshape(len(windows), -1).min(axis=1) for name, d in deviances.items()}
+
+
+def _drops_to_nothing(windows: Windows, smearing: Floats) -> NDArray[np.bool_]:
+    """Whether the contents go from half to a twentieth as fast as a step with that smearing.
+
+    A quartic can plunge like this, but then it is an edge itself and no rival.
+    """
+    density = windows.values / np.maximum(windows.bin_widths, 1e-9)
+    share = density / density.max(axis=1, keepdims=True)
+    half, twentieth = ((windows.centres * (share > level)).max(axis=1) for level in (0.5, 0.05))
+    return np.asarray(((twentieth - half) * windows.width < 1.65 * smearing) & (twentieth < 0.9))
 
 
 def _compete(spectrum: Spectrum, windows: Windows, guess: Guess, cubic: Floats) -> list[Candidate]:
@@ -105,15 +154,16 @@ def _compete(spectrum: Spectrum, windows: Windows, guess: Guess, cubic: Floats) 
     penalised = fits.deviance + 2 * (fits.free_parameters - fits.free_parameters.min())
     best = fits.best_of_each(len(_SHAPES), penalised)
     position, resolution = fits.position[best], fits.resolution[best]
+    abrupt = _drops_to_nothing(windows, spectrum.most_smearing(position))
     rivals = {
-        "quartic": _best_polynomial(spectrum, windows, 4),
+        "quartic": np.where(abrupt, np.inf, _best_polynomial(spectrum, windows, 4)),
         **_best_peaks(windows, position),
     }
     smooth = np.min([cubic, *(rivals[name] + _HANDICAPS[name] for name in rivals)], axis=0)
     gain = smooth - penalised[best]
     place = fits.parameters[best, POSITION]
     passed = (gain > THRESHOLD) & (fits.misfit[best] < WORST_MISFIT)
-    passed &= (place > 0.25) & (place < 0.9)
+    passed &= (place > 0.25) & (place < 1 - 1.2 / windows.bins)
     candidates = []
     while passed.any():
         row = np.argmax(np.where(passed, gain, -np.inf))
@@ -122,4 +172,4 @@ def _compete(spectrum: Spectrum, windows: Windows, guess: Guess, cubic: Floats) 
         # Any other window that touches this edge may owe its gain to it.
         low, high = found.position - 2 * found.resolution, found.position + 2 * found.resolution
         passed &= (windows.low > high) | (windows.low + windows.width < low)
-    return sorted(candidates, key=lambda candidate: -candidate.position)
+    return candidates

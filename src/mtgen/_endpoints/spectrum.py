@@ -31,7 +31,7 @@ class Contents:
 
     @property
     def finite(self) -> bool:
-        return all(np.isfinite(a).all() for a in (self.edges, self.values, self.variances))
+        return bool(np.isfinite(self.values).all() and np.isfinite(self.variances).all())
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,18 @@ class Spectrum:
         """Where only five events are left."""
         return self.quantile(1 - 5 / self.events.sum())
 
+    @property
+    def deficit(self) -> float:
+        """The most that any upper part lies below the given background, in standard deviations."""
+        variance = self.scale * (np.maximum(self.values, 0) + self.offset + self.scale)
+        return float(np.max(-np.cumsum(self.values[::-1]) / np.sqrt(np.cumsum(variance[::-1]))))
+
+    def most_smearing(self, position: Floats) -> Floats:
+        """Smeared more widely than this, a fall is a slope and not an edge."""
+        # The second term is for an axis or a cut that starts close below the edge.
+        distance = position - self.start
+        return np.minimum(np.maximum(0.08 * distance, 0.06 * position), distance / 5)
+
 
 def read_contents(histogram: Any, role: str = "histogram") -> Contents:
     """The bins of anything that follows the plottable protocol: hist, boost-histogram, uproot."""
@@ -86,8 +98,11 @@ def read_contents(histogram: Any, role: str = "histogram") -> Contents:
         variances, known = np.maximum(np.asarray(stored, dtype=np.float64), 0), True
     else:
         variances, known = np.abs(values), bool(np.all(values == np.abs(np.rint(values))))
-    order = slice(None, None, 1 if edges[-1] > edges[0] else -1)
-    return Contents(edges[order], values[order], variances[order], known)
+    # A bin that reaches to infinity is a flow bin by another name.
+    kept = np.flatnonzero(np.isfinite(edges))
+    kept = kept[np.argsort(edges[kept])]
+    bins = np.minimum(kept[:-1], kept[1:])
+    return Contents(edges[kept], values[bins], variances[bins], known)
 
 
 def build_spectrum(data: Contents, background: Contents | None) -> Spectrum:

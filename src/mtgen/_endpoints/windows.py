@@ -60,7 +60,8 @@ class Windows:
         """Twice the negative log-likelihood of each row, zero for a perfect fit."""
         seen, mean = self.values + self.offset, self.shifted(expected)
         terms = mean - seen + xlogy(seen, seen / mean)
-        return np.asarray(2 * np.einsum("kn,kn->k", self.weight, terms))
+        total = 2 * np.einsum("kn,kn->k", self.weight, terms)
+        return np.where(np.isnan(total), np.inf, total)
 
 
 def cut_windows(spectrum: Spectrum, low: Floats, high: Floats, most_bins: int) -> Windows:
@@ -69,7 +70,7 @@ def cut_windows(spectrum: Spectrum, low: Floats, high: Floats, most_bins: int) -
     first = np.clip(np.searchsorted(spectrum.edges, low), 0, size - 1)
     last = np.clip(np.searchsorted(spectrum.edges, high, "right") - 1, first + 1, size)
     merged = -((first - last) // most_bins)
-    last = last - (last - first) % merged
+    first = first + (last - first) % merged
     bounds = np.minimum(first[:, None] + merged[:, None] * np.arange(most_bins + 1), last[:, None])
     members = np.diff(bounds)
 
