@@ -166,8 +166,12 @@ def test_a_fit_is_scaled_to_the_merged_bins_and_marks_are_in_range():
 
 def test_the_edge_against_chi_sets_doubtful_points_apart():
     scan = {0.0: Edges([edge_at(700.0)]), 50.0: Edges([edge_at(1.0, "bad")]), 100.0: Edges()}
-    figure = edge_scan_figure(scan, "t")
-    assert legend_of(figure) == ["Upper edge", "Not valid", "No edge found"]
+    figure = edge_scan_figure(scan | {150.0: Edges([edge_at(2.0)], share_above=0.6)}, "t")
+    assert legend_of(figure) == [
+        "Upper edge",
+        "Not valid, or not the spectrum's end",
+        "No edge found",
+    ]
     assert figure.axes[0].containers[0][0].get_xydata().tolist() == [[0, 700]]
 
 

@@ -10,7 +10,6 @@ from mtgen._endpoints.edge import Edges
 from mtgen._plots import outputs
 from mtgen._plots.outputs import write_plots_and_report
 from mtgen._plots.report import report_page
-from mtgen._plots.series import select
 
 NAME = "<b>$x$"
 SKIPPED = {
@@ -81,7 +80,7 @@ def test_users_text_stays_text(written):
 def test_the_page_gives_edges_cutflow_config_and_versions(written):
     page = Page(written[-1])
     edge = next(row for row in page.rows if row[-1] == "valid")
-    assert (edge[0], edge[4]) == (NAME, "0.0%")
+    assert edge[0] == NAME
     assert float(edge[1]) == pytest.approx(700, rel=0.02)
     assert any(row[0] == "../empty" and row[-1].startswith("no edge") for row in page.rows)
     assert ["filled", "1,200", "1,200"] in page.rows
@@ -107,8 +106,8 @@ def test_a_run_with_many_samples_says_what_it_did_not_fit(tmp_path):
     assert sum(row[0] == "s9" for row in page.rows) == 1
 
 
-def test_the_share_of_events_above_an_edge():
-    (series,) = select(result_of({"a": filled([-1, 100, 505, 515, 9000])}), "mtgen")
-    edges = Edges([edge_at(502.0)])
-    page = report_page(result_of({}).summary, [(series, edges)], {}, [])
-    assert "<td>40.0%</td>" in page
+def test_an_edge_that_is_not_the_end_of_the_spectrum_says_so():
+    edges = {"a": Edges([edge_at(502.0)], share_above=0.6)}
+    assert "valid; 60% of the events lie higher" in report_page(
+        result_of({}).summary, edges, {}, []
+    )

@@ -126,10 +126,8 @@ def _figures(
         for one in series:
             edges, unit = fit_edges(one.histogram), unit_of(one.histogram)
             print(f"{one.label}: {name}{f' [{unit}]' if unit else ''}")
-            for line in [*(f"fitted edge: {edge}" for edge in edges), *view.marks]:
-                print(f"  {line}")
-            if not edges:
-                print(f"  {edges}")
+            found = [f"fitted edge: {edge}" for edge in edges] or [str(edges)]
+            print(*(f"  {line}" for line in (*found, edges.caution, *view.marks) if line), sep="\n")
             yield [one.label], edge_figure(one.histogram, edges, _titled(view, one.label))
     elif args.stack:
         if unscaled := unscaled_simulation(result, [one.sample for one in series]):

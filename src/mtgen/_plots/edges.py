@@ -76,8 +76,9 @@ def edge_scan_figure(edges_by_chi: Mapping[float, Edges], title: str) -> Figure:
     axes = figure.subplots()
     highest = {chi: edges[0] for chi, edges in sorted(edges_by_chi.items()) if edges}
     entries: Entries = []
-    for valid, colour, label in ((True, COLOURS[0], "Upper edge"), (False, "0.5", "Not valid")):
-        if chosen := {chi: edge for chi, edge in highest.items() if edge.valid == valid}:
+    doubtful = "Not valid, or not the spectrum's end"
+    for valid, colour, label in ((True, COLOURS[0], "Upper edge"), (False, "0.5", doubtful)):
+        if chosen := {c: e for c, e in highest.items() if (e is edges_by_chi[c].upper) == valid}:
             points = axes.errorbar(
                 list(chosen),
                 [edge.position for edge in chosen.values()],

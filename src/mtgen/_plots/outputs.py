@@ -42,7 +42,8 @@ def write_plots_and_report(result: Result, directory: Path) -> list[Path]:
             path = directory / "plots" / f"{unused_stem(stem, taken)}.png"
             captions[save(figure, path)] = caption
     report = directory / "report.html"
-    page = report_page(result.summary, fits, captions, _left_out(result))
+    edges = {one.sample: found for one, found in fits}
+    page = report_page(result.summary, edges, captions, _left_out(result))
     try:
         report.write_text(page, encoding="utf-8", errors="xmlcharrefreplace")
     except OSError as error:

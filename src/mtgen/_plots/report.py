@@ -9,7 +9,6 @@ from typing import Any
 import yaml
 
 from mtgen._endpoints.edge import Edges
-from mtgen._plots.series import Series
 
 _MOST_ROWS = 500
 _HEAD = """<!DOCTYPE html>
@@ -44,16 +43,16 @@ pre { background: #f5f5f5; padding: .8rem; overflow: auto; max-height: 40rem; }
 
 def report_page(
     summary: Mapping[str, Any],
-    fits: Sequence[tuple[Series, Edges]],
+    edges: Mapping[str, Edges],
     captions: Mapping[Path, str],
     left_out: Sequence[str],
 ) -> str:
-    """``summary`` is summary.json, and ``captions`` are by PNG file."""
+    """``summary`` is summary.json, ``edges`` are by sample, and ``captions`` by PNG file."""
     samples = summary["samples"]
     config = yaml.safe_dump(summary["config"], sort_keys=False, allow_unicode=True)
     sections = {
         "Samples": _samples(samples),
-        "Fitted MTGEN edges": _edges(fits),
+        "Fitted MTGEN edges": _edges(edges),
         "Plots": _paragraphs("note", [" ".join(left_out)] if left_out else []) + _plots(captions),
         "Cutflow": _cutflow(samples),
         "Skipped files": _skipped(samples),
@@ -91,26 +90,19 @@ def _samples(samples: Mapping[str, Any]) -> str:
     return _table(["Sample", "Kind", *columns.values(), "Jets", "MET"], rows)
 
 
-def _edges(fits: Sequence[tuple[Series, Edges]]) -> str:
-    rows = []
-    for series, found in fits:
+def _edges(edges: Mapping[str, Edges]) -> str:
+    rows: list[list[str | None]] = []
+    for sample, found in edges.items():
         if not found:
-            rows.append([series.sample, *[None] * 5, f"no edge: {found.reason}"])
+            rows.append([sample, None, None, None, None, f"no edge: {found.reason}"])
         for edge in found:
             numbers = (edge.position, edge.statistical_error, edge.method_error)
             verdict = "valid" if edge.valid else f"not valid: {edge.problem}"
-            above = _share_above(series, edge.position)
-            rows.append([series.sample, *map(edge.rounded, numbers), above, edge.kind, verdict])
-    header = ["Sample", "Edge [GeV]", "Statistical error", "Method error"]
-    return _table([*header, "Events above", "Kind", "Fit"], rows)
-
-
-def _share_above(series: Series, position: float) -> str:
-    """The highest edge that was found need not be the end of the spectrum. This shows it."""
-    histogram = series.histogram
-    total = histogram.values(flow=True).sum()
-    above = histogram.values(flow=True)[histogram.axes[0].index(position) + 2 :].sum()
-    return f"{above / total:.1%}"
+            if found.caution and edge is found[0]:
+                verdict += f"; {found.caution}"
+            rows.append([sample, *map(edge.rounded, numbers), edge.kind, verdict])
+    header = ["Sample", "Edge [GeV]", "Statistical error", "Method error", "Kind", "Fit"]
+    return _table(header, rows)
 
 
 def _plots(captions: Mapping[Path, str]) -> str:
