@@ -96,7 +96,6 @@ def workers_and_memory(folder, events_per_file):
         write_file(folder / f"large{seed}.root", events_per_file, JETS_IN_LARGE_FILES, seed)
         for seed in range(LARGE_FILES)
     ]
-    measure([write_file(folder / "warm.root", 10, 4, 0)], folder, 1)  # Compiles the kernels.
     short = measure(files[: LARGE_FILES // 10], folder, 2)
     one, two = measure(files, folder, 1), measure(files, folder, 2)
     print(f"{two.events:,} events of {JETS_IN_LARGE_FILES} jets")
@@ -114,16 +113,25 @@ def workers_and_memory(folder, events_per_file):
         report(title, f"{growth:.2f}x", "under 1.15x", growth < 1.15)
 
 
-def small_files(folder, count):
+def start_up_seconds(folder):
+    """What a run costs outside its tasks, however little it has to do: mostly imports."""
+    files = [write_file(folder / f"tiny{seed}.root", 10, 4, seed) for seed in range(2)]
+    measure(files, folder, 1)  # Compiles the kernels, if they are not yet cached.
+    run = measure(files, folder, 2)
+    return run.seconds - run.task_seconds / 2
+
+
+def small_files(folder, count, start_up):
     for seed in range(count):
         write_file(folder / f"small{seed}.root", EVENTS_IN_SMALL_FILES, JETS_IN_SMALL_FILES, seed)
     run = measure([folder / "small*.root"], folder, 2)
     print(f"{count:,} files of {EVENTS_IN_SMALL_FILES} events, on two workers")
     print(f"  {run.seconds:.1f} s, {1e3 * run.task_seconds / count:.1f} ms a file on a worker")
     print(f"  client and scheduler used {run.client_cpu_seconds:.1f} s of CPU")
-    # An upper bound on scheduling: it also holds the imports, the start-up and the final writing.
-    idle = 1 - run.task_seconds / (2 * run.seconds)
-    report("Workers' time outside tasks, start-up included", f"{idle:.0%}", "under 20%", idle < 0.2)
+    outside_tasks = run.seconds - run.task_seconds / 2
+    print(f"  {outside_tasks / run.seconds:.0%} outside tasks, with {start_up:.1f} s of start-up")
+    idle = (outside_tasks - start_up) / (run.seconds - start_up)
+    report("Scheduling: time outside tasks, after start-up", f"{idle:.0%}", "under 20%", idle < 0.2)
 
 
 def main():
@@ -133,8 +141,9 @@ def main():
     parser.add_argument("--quick", action="store_true", help="a fiftieth of the work")
     share = 50 if parser.parse_args().quick else 1
     with tempfile.TemporaryDirectory() as folder:
+        start_up = start_up_seconds(Path(folder))
         workers_and_memory(Path(folder), 100_000 // share)
-        small_files(Path(folder), 2000 // share)
+        small_files(Path(folder), 2000 // share, start_up)
 
 
 if __name__ == "__main__":

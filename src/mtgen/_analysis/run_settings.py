@@ -1,52 +1,51 @@
 """The config's ``run:`` block: how the work is done. None of it changes a histogram."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
+
+from mtgen._analysis.config_fields import AS_NUMBER, Positive, Section, offered, spellings
+
+Executor = Literal["iterative", "futures", "dask"]
+BatchSystem = Literal["slurm", "htcondor"]
 
 
-class _Block(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class BatchSettings(_Block):
+class BatchSettings(Section):
     """Workers started as batch jobs, through dask-jobqueue."""
 
-    system: Literal["slurm", "htcondor"]
-    options: dict[str, Any] = Field(
-        default_factory=dict,
-        description="Passed to dask-jobqueue's cluster: memory, queue, walltime, interface, ...",
-    )
+    system: Annotated[
+        BatchSystem, spellings(BatchSystem, {"condor": "htcondor"}), offered(BatchSystem)
+    ]
+    options: dict[str, Any] = Field(default_factory=dict)
+    """Passed to dask-jobqueue's cluster: memory, queue, walltime, interface, ..."""
 
 
-class RunSettings(_Block):
+class RunSettings(Section):
     """How the work is done."""
 
-    executor: Literal["iterative", "futures", "dask"] | None = Field(
-        default=None,
-        description="By default dask, except that a very small run stays in one process.",
-    )
-    workers: int | None = Field(
-        default=None, ge=1, le=100_000, description="Worker processes. By default, one a core."
-    )
-    chunk_size: int = Field(default=100_000, ge=1, description="Most events read at a time.")
-    per_event: bool = Field(default=False, description="Also write each event's values.")
-    plots: bool = Field(default=True, description="Draw the plots and the report.")
-    skip_bad_files: bool = Field(
-        default=False, description="List what cannot be read, and go on without it."
-    )
-    timeout: float = Field(default=60, gt=0, description="Seconds to wait for a remote file.")
-    retries: int = Field(default=2, ge=0, le=20, description="Further tries at a remote file.")
-    scheduler: str | None = Field(
-        default=None, min_length=1, description="The address of a running dask scheduler."
-    )
+    executor: Annotated[Executor, spellings(Executor), offered(Executor)] | None = None
+    """By default dask, except that a very small run stays in one process."""
+    workers: Annotated[int, Field(ge=1, le=100_000), AS_NUMBER] | None = None
+    """Worker processes. By default, one for each core of this machine."""
+    chunk_size: Annotated[int, Field(ge=1), AS_NUMBER] = 100_000
+    """The most events that are read at a time."""
+    per_event: bool = False
+    """Also write each event's values."""
+    plots: bool = True
+    """Draw the plots and the report."""
+    skip_bad_files: bool = False
+    """List what cannot be read, and go on without it."""
+    timeout: Positive = 60.0
+    """Seconds to wait for a remote file or a scheduler."""
+    retries: Annotated[int, Field(ge=0, le=20), AS_NUMBER] = 2
+    """Further tries at a remote file."""
+    scheduler: Annotated[str, Field(min_length=1)] | None = None
+    """The address of a running dask scheduler."""
     batch: BatchSettings | None = None
-    tls: dict[str, str | bool] | None = Field(
-        default=None, description="Passed to distributed.Security: tls_ca_file, ..."
-    )
-    worker_timeout: float = Field(
-        default=3600, gt=0, description="Seconds to wait while a dask cluster has no worker."
-    )
+    tls: dict[str, str | bool] | None = None
+    """Passed to distributed.Security: tls_ca_file, tls_client_cert, ..."""
+    worker_timeout: Positive = 3600.0
+    """Seconds to wait while a dask cluster has no worker."""
 
     @model_validator(mode="after")
     def _one_kind_of_cluster(self) -> "RunSettings":

@@ -155,9 +155,9 @@ def _batch_options(batch: BatchSettings) -> dict[str, Any]:
         return batch.options.get(name) or site or default
 
     options = dict(batch.options)
-    options["cores"] = chosen("cores", 1)
-    options["processes"] = chosen("processes", options["cores"])
-    options["memory"] = chosen("memory", f"{2 * int(options['cores'])}GiB")
+    options["cores"] = int(chosen("cores", 1))
+    options["processes"] = int(chosen("processes", options["cores"]))
+    options["memory"] = chosen("memory", f"{2 * options['cores']}GiB")
     if batch.system == "htcondor":
         options["disk"] = chosen("disk", "1GB")
     options["job_script_prologue"] = [

@@ -13,7 +13,7 @@ from mtgen._running.checkpoints import Checkpoints
 from mtgen._running.executors import Executors
 from mtgen._running.folder import OutputFolder, writing_to
 from mtgen._running.ledger import Ledger
-from mtgen._running.plan import Input, Listed, Piece, files_per_task, tasks_of
+from mtgen._running.plan import Input, Listed, Piece, TaskSize, files_per_task, lengthened, tasks_of
 from mtgen._running.pool import Pool, WorkerDied
 from mtgen._running.summary import Tally
 from mtgen._running.worker import analyse_pieces, describe_files
@@ -67,8 +67,9 @@ class Job:
         self, config: Config, inputs: Sequence[Input], pieces: Sequence[Piece]
     ) -> dict[str, Tally]:
         chunk_size = self._settings.chunk_size
+        size = TaskSize.for_run(pieces, chunk_size)
         checkpoints = Checkpoints(self._folder.work, config)
-        pending = checkpoints.resume(pieces)
+        pending = checkpoints.resume(lengthened(pieces, size))
         total = sum(piece.events for piece in pieces)
         self._events_resumed = total - sum(piece.events for piece in pending)
         if self._events_resumed:
@@ -79,7 +80,7 @@ class Job:
             pool = self._executors.for_analysing(len(pending), little_work)
             self._display.say(f"Executor: {pool.description}")
             self._display.begin("Events", total, self._events_resumed)
-            tasks = list(tasks_of(pending, chunk_size, pool.size()))
+            tasks = list(tasks_of(pending, size, pool.size()))
             self._analyse_on(pool, _light(config), tasks, checkpoints)
         return {
             name: self._ledger.tally(config, name, inputs, checkpoints.done)

@@ -12,6 +12,10 @@ from mtgen._events.options import ReadOptions
 # Bounds on a task of small files: enough to hide the scheduler, few enough to share out well.
 MAX_FILES_PER_TASK = 25
 MIN_TASKS_PER_WORKER = 8
+# A task is one chunk, until there are so many that the client would hold up the workers.
+ENOUGH_TASKS = 2000
+MAX_CHUNKS_PER_TASK = 32
+MAX_EVENTS_PER_TASK = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +80,24 @@ class Skipped:
         return f"{self.file} (entries {self.entry_start} up to {self.entry_stop})"
 
 
+@dataclass(frozen=True)
+class TaskSize:
+    """How much one task may take on."""
+
+    chunk_size: int
+    chunks: int
+
+    @classmethod
+    def for_run(cls, pieces: Sequence[Piece], chunk_size: int) -> "TaskSize":
+        """It must not depend on the workers, or resuming with others would waste checkpoints."""
+        load = sum(piece.load(chunk_size) for piece in pieces)
+        return cls(chunk_size, max(1, min(MAX_CHUNKS_PER_TASK, int(load / ENOUGH_TASKS))))
+
+    def holds(self, pieces: Sequence[Piece]) -> bool:
+        load = sum(piece.load(self.chunk_size) for piece in pieces)
+        return load <= self.chunks and sum(piece.events for piece in pieces) <= MAX_EVENTS_PER_TASK
+
+
 def pieces_of(source: Input, wanted: Sequence[Span], chunk_size: int) -> list[Piece]:
     """The wanted entries, cut where the file is best cut."""
     overlaps = (
@@ -86,7 +108,20 @@ def pieces_of(source: Input, wanted: Sequence[Span], chunk_size: int) -> list[Pi
     return [Piece(source, span) for span in overlaps if span.start < span.stop]
 
 
-def tasks_of(pieces: Sequence[Piece], chunk_size: int, workers: int) -> Iterator[list[Piece]]:
+def lengthened(pieces: Sequence[Piece], size: TaskSize) -> list[Piece]:
+    """The same entries, with neighbours in a file made one piece as far as a task allows."""
+    result: list[Piece] = []
+    for piece in pieces:
+        last = result[-1] if result else None
+        follows = last and last.input is piece.input and last.span.stop == piece.span.start
+        if last and follows and size.holds([last, piece]):
+            result[-1] = Piece(piece.input, Span(last.span.start, piece.span.stop))
+        else:
+            result.append(piece)
+    return result
+
+
+def tasks_of(pieces: Sequence[Piece], size: TaskSize, workers: int) -> Iterator[list[Piece]]:
     """Small files of a sample share a task. A part of a file goes alone.
 
     So a file that fails in one part can be dropped whole, without touching any other.
@@ -94,16 +129,14 @@ def tasks_of(pieces: Sequence[Piece], chunk_size: int, workers: int) -> Iterator
     most = files_per_task(len(pieces), workers)
     for _, of_sample in groupby(pieces, lambda piece: piece.input.sample):
         batch: list[Piece] = []
-        load = 0.0
         for piece in of_sample:
             if piece.events < piece.input.info.entries:
                 yield [piece]
                 continue
-            if batch and (len(batch) == most or load + piece.load(chunk_size) > 1):
+            if batch and (len(batch) == most or not size.holds([*batch, piece])):
                 yield batch
-                batch, load = [], 0.0
+                batch = []
             batch.append(piece)
-            load += piece.load(chunk_size)
         if batch:
             yield batch
 
