@@ -29,8 +29,8 @@ _SCAN = "mtgen_vs_chi"
 class _Target:
     sample: str | None
     name: str
-    histogram: "hist.Hist"
-    background: "hist.Hist | None"
+    histogram: "hist.Hist[Any]"
+    background: "hist.Hist[Any] | None"
 
     @property
     def title(self) -> str:
@@ -131,7 +131,7 @@ def _require_apart(fitted: list[str], backgrounds: list[str]) -> None:
         raise InputError("--background includes what is to be fitted. Name only the backgrounds.")
 
 
-def _summed(parts: list["hist.Hist"]) -> "hist.Hist | None":
+def _summed(parts: list["hist.Hist[Any]"]) -> "hist.Hist[Any] | None":
     if not parts:
         return None
     total = parts[0].copy()

@@ -21,7 +21,7 @@ from mtgen._endpoints.model import (
 )
 from mtgen._endpoints.scan import WORST_MISFIT, Candidate, room_around
 from mtgen._endpoints.spectrum import Spectrum
-from mtgen._endpoints.windows import FEWEST_BINS, Windows, cut_windows
+from mtgen._endpoints.windows import FEWEST_BINS, FEWEST_BINS_BELOW, Windows, cut_windows
 
 _REACHES = np.array([0.2, 0.3, 0.45, 0.65])
 _BINS = 56
@@ -93,17 +93,17 @@ def _measure_in(
 def _windows(
     spectrum: Spectrum, candidate: Candidate, others: list[Candidate], reaches: Floats
 ) -> Windows:
-    position, edges = candidate.position, spectrum.edges
-    floor, ceiling = room_around(np.array(position), others)
+    position = np.array(candidate.position)
+    floor, ceiling = room_around(position, others)
     distance = position - spectrum.start
     below = reaches * np.minimum(distance, (position - floor) / _REACHES[-1])
     above = 0.8 * np.maximum(reaches, reaches[1]) * distance
+    low = position - np.maximum(below, 4 * candidate.resolution)
+    high = position + np.maximum(above, 3 * candidate.resolution)
     # Coarse bins widen a window, so that it holds enough of them on each side.
-    at = np.searchsorted(edges, position)
-    low = np.minimum(position - np.maximum(below, 4 * candidate.resolution), edges[max(at - 8, 0)])
-    high = np.maximum(
-        position + np.maximum(above, 3 * candidate.resolution), edges[min(at + 3, len(edges) - 1)]
-    )
+    low = np.minimum(low, spectrum.bins_away(position, -FEWEST_BINS_BELOW - 2))
+    high = np.maximum(high, spectrum.bins_away(position, 3))
+    high = np.maximum(high, spectrum.bins_away(low, FEWEST_BINS + 1))
     windows = cut_windows(spectrum, np.maximum(low, floor), np.minimum(high, ceiling), _BINS)
     return windows.take(np.flatnonzero(windows.bins >= min(FEWEST_BINS, windows.bins.max())))
 

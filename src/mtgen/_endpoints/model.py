@@ -72,9 +72,13 @@ class Fits:
         return np.asarray(np.count_nonzero(self.upper > self.lower, axis=1))
 
     @property
+    def freedom(self) -> Indices:
+        return np.asarray(np.maximum(self.windows.bins - self.free_parameters, 1))
+
+    @property
     def misfit(self) -> Floats:
         """How far the deviance lies above its expectation, in standard deviations."""
-        freedom = np.maximum(self.windows.bins - self.free_parameters, 1)
+        freedom = self.freedom
         # Wilson and Hilferty: the cube root of a χ² variable is nearly normal.
         spread = 2 / (9 * freedom)
         return np.asarray((np.cbrt(self.deviance / freedom) - 1 + spread) / np.sqrt(spread))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import hist
 import uproot
@@ -13,7 +14,7 @@ _MOST_LISTED = 20
 _OURS = re.compile(r"(.*/)?mtgen(/inclusive)?(/nominal)?")
 
 
-def read_histograms(path: Path, names: Sequence[str]) -> dict[str, hist.Hist]:
+def read_histograms(path: Path, names: Sequence[str]) -> dict[str, "hist.Hist[Any]"]:
     """The named histograms. With no names: the file's only one, or else those called mtgen."""
     try:
         # Given a string, uproot would read a colon in it as the start of an object's name.
@@ -34,7 +35,7 @@ def read_histograms(path: Path, names: Sequence[str]) -> dict[str, hist.Hist]:
         ) from error
 
 
-def _with_chi_named(histogram: hist.Hist) -> hist.Hist:
+def _with_chi_named(histogram: "hist.Hist[Any]") -> "hist.Hist[Any]":
     """ROOT keeps an axis's title but not its name, and a χ scan is known by the name."""
     first = histogram.axes[0]
     if histogram.ndim != 2 or not re.search(r"χ|\bchi\b", first.label, re.IGNORECASE):

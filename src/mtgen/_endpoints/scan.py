@@ -11,7 +11,7 @@ from mtgen._endpoints.edge import Floats
 from mtgen._endpoints.model import PEAK, POSITION, Guess, Shape, fit_shapes
 from mtgen._endpoints.smooth import smooth_deviance, student_deviance
 from mtgen._endpoints.spectrum import Spectrum
-from mtgen._endpoints.windows import FEWEST_BINS, Windows, cut_windows
+from mtgen._endpoints.windows import FEWEST_BINS, FEWEST_BINS_BELOW, Windows, cut_windows
 
 # How far a window reaches below its trial edge, as a share of the way to the spectrum's start.
 _REACHES = (0.9, 0.7, 0.45, 0.25, 0.12)
@@ -42,10 +42,11 @@ class Candidate:
 def find_candidates(spectrum: Spectrum, resolution: float | None) -> list[Candidate]:
     """The edges that stand out. Each one found lets the next scan stop its windows short of it."""
     position, reach = _trial_edges(spectrum)
-    low, high = (
-        position - reach,
-        position + np.minimum(0.8 * reach, (position - spectrum.start) / 2),
-    )
+    low = position - reach
+    high = position + np.minimum(0.8 * reach, (position - spectrum.start) / 2)
+    # A narrow component leaves few bins below its edge, so the window takes more from above.
+    usable = spectrum.bins_away(position, -FEWEST_BINS_BELOW) >= low
+    high = np.where(usable, np.maximum(high, spectrum.bins_away(low, FEWEST_BINS + 3)), high)
     found: list[Candidate] = []
     rows = np.arange(len(position))
     while True:
@@ -162,11 +163,15 @@ def _compete(spectrum: Spectrum, windows: Windows, guess: Guess, cubic: Floats) 
     smooth = np.min([cubic, *(rivals[name] + _HANDICAPS[name] for name in rivals)], axis=0)
     gain = smooth - penalised[best]
     place = fits.parameters[best, POSITION]
-    passed = (gain > THRESHOLD) & (fits.misfit[best] < WORST_MISFIT)
+    # Where no shape fits, the errors are scaled up until one does, and the edge must win by more.
+    misfits = fits.misfit[best] > WORST_MISFIT
+    gain /= np.where(misfits, 2 * fits.deviance[best] / fits.freedom[best], 1)
+    passed = gain > THRESHOLD
     passed &= (place > 0.25) & (place < 1 - 1.2 / windows.bins)
     candidates = []
     while passed.any():
-        row = np.argmax(np.where(passed, gain, -np.inf))
+        preferred = passed & ~misfits if (passed & ~misfits).any() else passed
+        row = np.argmax(np.where(preferred, gain, -np.inf))
         found = Candidate(float(position[row]), float(resolution[row]), float(np.sqrt(gain[row])))
         candidates.append(found)
         # Any other window that touches this edge may owe its gain to it.

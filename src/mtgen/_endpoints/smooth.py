@@ -14,7 +14,7 @@ def smooth_deviance(windows: Windows, degree: int, origin: float | None = None) 
     if origin is not None:
         x = np.log(x + ((windows.low - origin) / windows.width)[:, None])
     x = (x - x[:, :1]) / np.maximum(x[:, -1:] - x[:, :1], 1e-9)
-    basis = legvander(2 * x - 1, degree)
+    basis = np.asarray(legvander(2 * x - 1, degree), dtype=np.float64)
 
     def model(active: Windows, coefficients: Floats, rows: Indices) -> tuple[Floats, Floats]:
         exponent = (basis[rows] @ coefficients[..., None])[..., 0]

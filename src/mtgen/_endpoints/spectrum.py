@@ -53,6 +53,10 @@ class Spectrum:
         running = np.cumsum(self.events)
         return float(self.edges[1 + np.searchsorted(running, share * running[-1])])
 
+    def bins_away(self, x: Floats, bins: int) -> Floats:
+        """The bin boundary so many bins above the first one from ``x``, within the axis."""
+        return self.edges[np.clip(np.searchsorted(self.edges, x) + bins, 0, len(self.values))]
+
     @cached_property
     def start(self) -> float:
         """Where the spectrum begins, strays aside. Window sizes are measured against this."""

@@ -13,6 +13,7 @@ Indices = NDArray[np.intp]
 
 # An edge shape has up to eight parameters.
 FEWEST_BINS = 10
+FEWEST_BINS_BELOW = 4
 # No few-parameter shape is better than this in a bin. Without it, a large enough sample would
 # reject every edge shape and every smooth curve alike.
 SHAPE_TOLERANCE = 0.005
