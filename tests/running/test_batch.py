@@ -88,11 +88,16 @@ def test_a_machine_that_cannot_submit(tmp_path, monkeypatch, capsys):
 @pytest.mark.optin
 def test_a_real_slurm_gives_the_clean_result(tmp_path, monkeypatch):
     batch = {"system": "slurm", "options": {"log_directory": tmp_path / "logs"}}
+    authority, ca, pem = pytest.importorskip("trustme").CA(), tmp_path / "ca", tmp_path / "pem"
+    authority.cert_pem.write_to_path(ca)
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
+    tls = {"tls_ca_file": ca} | {f"tls_{r}_cert": pem for r in ("client", "scheduler", "worker")}
+    settings = {"chunk_size": 50, "per_event": True, "worker_timeout": 120, "tls": tls}
     with single_node_slurm(monkeypatch):
-        assert run_on(tmp_path, batch, chunk_size=50, per_event=True, worker_timeout=120) == 0
+        assert run_on(tmp_path, batch, **settings) == 0
         wait_until(lambda: not ask("squeue", "-h"), seconds=60)
     logs = "".join(path.read_text() for path in (tmp_path / "logs").iterdir())
-    assert logs.count("Registered to") == 2
+    assert len(re.findall("Registered to: +tls://127.0.0.1", logs)) == 2
     clean = result_of(tmp_path / "clean", tmp_path / "a.root", "--per-event")
     assert_same_histograms(load(tmp_path / "out"), clean)
     assert_same_events(tmp_path / "out", tmp_path / "clean")

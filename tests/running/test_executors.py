@@ -54,12 +54,15 @@ def start(inputs, output, executor, workers):
     return service([*COMMAND, "run", *inputs, "-o", output, *flags], **pipes)
 
 
-def workers_in_mid_run(client, output):
+def pause_in_mid_run(client, output):
+    """Hold the client still, so that the run cannot end under the test. Returns its workers."""
+
     def under_way():
         assert client.poll() is None, client.communicate()
         return len(list(output.glob(".mtgen-checkpoints/*.checkpoint"))) >= 3
 
     wait_until(under_way)
+    client.send_signal(signal.SIGSTOP)
     children = psutil.Process(client.pid).children(recursive=True)
     return [child for child in children if "spawn_main" in " ".join(child.cmdline())]
 
@@ -80,12 +83,13 @@ def test_the_chunk_size_changes_nothing(chunk_size, inputs, clean, tmp_path):
 @pytest.mark.parametrize("executor", ["futures", "dask"])
 def test_a_killed_worker_changes_nothing(executor, inputs, clean, tmp_path):
     with start(inputs, tmp_path, executor, workers=2) as client:
-        workers = workers_in_mid_run(client, tmp_path)
+        workers = pause_in_mid_run(client, tmp_path)
         assert len(workers) == 2
         assert all(worker.environ()["OMP_NUM_THREADS"] == "1" for worker in workers)
         assert listening_hosts(client.pid) == ({"127.0.0.1"} if executor == "dask" else set())
         workers[0].kill()
         assert not (tmp_path / "summary.json").exists()
+        client.send_signal(signal.SIGCONT)
         _, errors = client.communicate(timeout=300)
     assert client.returncode == 0, errors
     assert "Traceback" not in errors
@@ -96,9 +100,10 @@ def test_a_killed_worker_changes_nothing(executor, inputs, clean, tmp_path):
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=["killed", "ctrl-c"])
 def test_a_stopped_client_leaves_no_workers_and_resumes(stop, executor, inputs, clean, tmp_path):
     with start(inputs, tmp_path, executor, workers=1) as client:
-        (worker,) = workers_in_mid_run(client, tmp_path)
+        (worker,) = pause_in_mid_run(client, tmp_path)
         # A terminal sends Ctrl-C to the whole group.
         (os.killpg if stop == signal.SIGINT else os.kill)(client.pid, stop)
+        client.send_signal(signal.SIGCONT)
         wait_until(lambda: has_ended(worker), seconds=60)
         _, errors = client.communicate(timeout=60)
     if stop == signal.SIGINT:

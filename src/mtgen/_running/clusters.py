@@ -193,6 +193,9 @@ def _security(settings: RunSettings) -> Security | None:
     if settings.tls is None:
         return None
     options = dict(settings.tls)
+    if "tls_worker_cert" in options:
+        # dask-jobqueue would put "--tls-key None" in the job script.
+        options.setdefault("tls_worker_key", options["tls_worker_cert"])
     for key, value in options.items():
         if key.endswith(("_file", "_cert", "_key")):
             options[key] = str(Path(str(value)).expanduser().absolute())
