@@ -3,7 +3,7 @@
     python benchmarks/reading.py [--scale 1.0]
 
 Each run is a process of its own on one core. Its time is CPU time, less that of a run on a
-hundred events, which is all start-up. Exits with 1 if time or memory grows more than it should.
+hundred events, which is all start-up. Exits with 1 if time is not linear or memory grows.
 """
 
 import argparse
@@ -17,7 +17,8 @@ from multiprocessing import get_context
 from pathlib import Path
 
 FEW = 100
-MAX_TIME_RATIO, MAX_MEMORY_RATIO = 12.0, 1.1
+SHORT_RUN_REPEATS = 3
+MIN_TIME_RATIO, MAX_TIME_RATIO, MAX_MEMORY_RATIO = 7.0, 13.0, 1.1
 COMMAND = "import sys; from mtgen._cli.main import main; sys.exit(main())"
 
 
@@ -82,22 +83,25 @@ CASES = [
 ]
 
 
-def measure(name, write, events):
-    """CPU seconds and peak MiB of one run."""
+def measure(name, write, events, repeats=1):
+    """CPU seconds and peak MiB of the quickest run."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / name
         # In a process of its own, since a child inherits its parent's peak memory.
         writer = get_context("spawn").Process(target=write, args=(path, events))
         writer.start()
         writer.join()
-        flags = ["-o", Path(folder) / "out", "--executor", "iterative"]
-        with (Path(folder) / "log").open("w+") as log:
-            command = [sys.executable, "-c", COMMAND, "run", path, *flags]
-            child = subprocess.Popen(command, stdout=log, stderr=log)
-            _, status, usage = os.wait4(child.pid, 0)
-            if status:
-                log.seek(0)
-                sys.exit(log.read())
+        return min(run(path) for _ in range(repeats))
+
+
+def run(path):
+    flags = ["-o", path.with_name("out"), "--executor", "iterative", "--no-plots", "--overwrite"]
+    with path.with_name("log").open("w+") as log:
+        command = [sys.executable, "-c", COMMAND, "run", path, *flags]
+        _, status, usage = os.wait4(subprocess.Popen(command, stdout=log, stderr=log).pid, 0)
+        if status:
+            log.seek(0)
+            sys.exit(log.read())
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
@@ -105,22 +109,21 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the numbers of events")
     scale = parser.parse_args().scale
-    measure("events.root", write_nanoaod, FEW)  # fills numba's cache
     print("| file | events | CPU s | peak MiB | time ratio | memory ratio |\n" + "| --- " * 6 + "|")
     is_met = True
     for label, name, write, base in CASES:
         events = FEW * round(base * scale / FEW)
-        start_up, _ = measure(name, write, FEW)
-        (time, memory), (time10, memory10) = (
-            measure(name, write, n) for n in (events, 10 * events)
-        )
+        start_up, _ = measure(name, write, FEW, SHORT_RUN_REPEATS)
+        time, memory = measure(name, write, events, SHORT_RUN_REPEATS)
+        time10, memory10 = measure(name, write, 10 * events)
         time, time10 = time - start_up, time10 - start_up
         print(
             f"| {label} | {events:,} → {10 * events:,} | {time:.1f} → {time10:.1f} | "
             f"{memory:.0f} → {memory10:.0f} | {time10 / time:.1f} | {memory10 / memory:.2f} |",
             flush=True,
         )
-        is_met &= time10 / time <= MAX_TIME_RATIO and memory10 / memory <= MAX_MEMORY_RATIO
+        is_met &= MIN_TIME_RATIO <= time10 / time <= MAX_TIME_RATIO
+        is_met &= memory10 / memory <= MAX_MEMORY_RATIO
     return 0 if is_met else 1
 
 
