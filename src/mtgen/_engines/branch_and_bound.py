@@ -1,15 +1,18 @@
 """The exact search of one event.
 
-It walks a tree of partial splits, depth first. At each, it tries every unplaced object on both
-sides against the best value so far. An object that fits on neither ends the branch, those that
-fit on one are put there, and only then does it branch.
+It walks a tree of partial splits, depth first. At each, two bounds say on which sides each
+unplaced object could still be in a better split. An object that fits on neither ends the branch,
+those that fit on one are put there, and only then does it branch.
+
+A χ scan walks the tree once for eight masses: χ and the best value are then lanes, and a branch
+ends only when it is closed to all of them.
 """
 
 import math
 from typing import NamedTuple
 
 from mtgen._engines.bits import everything, first, size
-from mtgen._engines.objectives import Objective, is_above, value_of
+from mtgen._engines.objectives import IMPROVEMENT, Objective, headroom_of, is_above, value_of
 from mtgen._engines.problem import OUT, A, B, Rules
 from mtgen._engines.rules import can_be_met, carriers, is_symmetric, spare_leave_outs
 from mtgen._engines.workspace import (
@@ -19,16 +22,22 @@ from mtgen._engines.workspace import (
     members,
     place,
     side_sum,
-    start_with,
     unplaced,
     with_each,
 )
-from mtgen._kinematics.compiled import inlined, kernel
-from mtgen._kinematics.lanes import WIDTH
-from mtgen._kinematics.sides import Momentum
-
-# A split must win by this much. Otherwise each of a set of tied splits would be visited.
-_IMPROVEMENT = 1.0 - 1e-12
+from mtgen._kinematics.compiled import inlined
+from mtgen._kinematics.lanes import (
+    WIDTH,
+    Real,
+    as_bits,
+    every_lane,
+    from_bits,
+    highest,
+    load,
+    total,
+    where,
+)
+from mtgen._kinematics.sides import Momentum, smaller
 
 
 class Event(NamedTuple):
@@ -36,12 +45,12 @@ class Event(NamedTuple):
 
     size: int
     missing: Momentum
-    chi_a: float
-    chi_b: float
+    chi_a: Real
+    chi_b: Real
 
 
 class Split(NamedTuple):
-    value: float
+    value: Real
     on_a: int
     on_b: int
 
@@ -54,13 +63,6 @@ def split_at(objective: Objective, work: Workspace, event: Event, node: int) -> 
     return Split(value_of(objective, a, b, event.missing, complete), on_a, on_b)
 
 
-@kernel
-def split_of(objective: Objective, work: Workspace, event: Event, on_a: int, on_b: int) -> Split:
-    """Evaluate any split, in node 0."""
-    start_with(work, on_a, on_b, event.size)
-    return split_at(objective, work, event, 0)
-
-
 @inlined
 def search_tree(
     objective: Objective,
@@ -68,50 +70,113 @@ def search_tree(
     work: Workspace,
     event: Event,
     best: Split,
+    roots: int,
     budget: int,
-) -> tuple[Split, float, int]:
-    """Improve on ``best`` among the completions of node 0. Returns it and a lower bound."""
-    count, top = event.size, 0
+) -> tuple[Split, int, int]:
+    """Improve on ``best`` among the completions of the first ``roots`` nodes.
+
+    Returns it, the number of nodes still open, and the steps taken.
+    """
+    count, top = event.size, roots - 1
     for steps in range(budget):
         free = unplaced(work, top, count)
         if not free:
             best = better_of(objective, rules, work, event, top, best)
             top -= 1
         else:
-            fit_a, fit_b = _look_ahead(objective, work, event, top, free, best.value * _IMPROVEMENT)
-            top = _advance(rules, work, event, top, free, fit_a, fit_b, best.value < math.inf)
+            fit_a, fit_b = _fitting(objective, rules, work, event, top, free, best.value)
+            top = _advance(
+                rules, work, event, top, free, fit_a, fit_b, highest(best.value) < math.inf
+            )
         if top < 0:
-            return best, best.value, steps + 1
-    lower = best.value
-    for node in range(top + 1):
-        lower = min(lower, split_at(objective, work, event, node).value)
-    return best, lower, budget
+            return best, 0, steps + 1
+    return best, top + 1, budget
 
 
 @inlined
 def better_of(
     objective: Objective, rules: Rules | None, work: Workspace, event: Event, node: int, best: Split
 ) -> Split:
-    a, b = side_sum(work, node, A, event.chi_a), side_sum(work, node, B, event.chi_b)
-    if is_above(objective, a, b, event.missing, best.value * _IMPROVEMENT):
+    if _is_beaten(objective, work, event, node, best.value * IMPROVEMENT):
         return best
     if not can_be_met(rules, work, node, 0, 0):
         return best
     split = split_at(objective, work, event, node)
-    return split if split.value < best.value else best
+    if not as_bits(split.value < best.value):
+        return best
+    return Split(smaller(split.value, best.value), split.on_a, split.on_b)
+
+
+@inlined
+def _is_beaten(objective: Objective, work: Workspace, event: Event, node: int, limit: Real) -> bool:
+    a, b = side_sum(work, node, A, event.chi_a), side_sum(work, node, B, event.chi_b)
+    return bool(is_above(objective, a, b, event.missing, limit) == every_lane(limit))
+
+
+@inlined
+def _fitting(
+    objective: Objective,
+    rules: Rules | None,
+    work: Workspace,
+    event: Event,
+    node: int,
+    free: int,
+    best: Real,
+) -> tuple[int, int]:
+    """The unplaced objects that could be on side a, and on side b, of a better split."""
+    fit_a = fit_b = free
+    limit = best * IMPROVEMENT
+    if highest(best) == math.inf:
+        return fit_a, fit_b
+    if spare_leave_outs(rules, work, node) == 0:
+        fit_a, fit_b = _affordable(objective, work, event, node, free, limit)
+    if fit_a & fit_b != free:  # The dearer test is worth its cost only to save a branching.
+        return fit_a, fit_b
+    if every_lane(limit) == 1:
+        return _look_ahead(objective, work, event, node, free, limit)
+    # In a scan the lanes are taken by χ, so only the node itself is tested.
+    return (0, 0) if _is_beaten(objective, work, event, node, limit) else (fit_a, fit_b)
+
+
+@inlined
+def _affordable(
+    objective: Objective, work: Workspace, event: Event, node: int, free: int, limit: Real
+) -> tuple[int, int]:
+    """Every unplaced object adds at least its cheaper cost. Is there room left for its dearer?"""
+    a, b = side_sum(work, node, A, event.chi_a), side_sum(work, node, B, event.chi_b)
+    blocks = range(first(free) & -WIDTH, event.size, WIDTH)
+    unavoidable = where(from_bits(0), 0.0, 0.0)
+    for block in blocks:
+        cost_a, cost_b = (
+            load(work.nodes, costs(node, A) + block),
+            load(work.nodes, costs(node, B) + block),
+        )
+        unavoidable = unavoidable + where(from_bits(free >> block), smaller(cost_a, cost_b), 0.0)
+    spare = highest(headroom_of(objective, a, b, event.missing, limit)) - total(unavoidable)
+    if spare < 0.0:
+        return 0, 0
+    fit_a = fit_b = free
+    for block in blocks:
+        cost_a, cost_b = (
+            load(work.nodes, costs(node, A) + block),
+            load(work.nodes, costs(node, B) + block),
+        )
+        fit_a &= ~(as_bits(cost_a > cost_b + spare) << block)
+        fit_b &= ~(as_bits(cost_b > cost_a + spare) << block)
+    return fit_a, fit_b
 
 
 @inlined
 def _look_ahead(
-    objective: Objective, work: Workspace, event: Event, node: int, free: int, limit: float
+    objective: Objective, work: Workspace, event: Event, node: int, free: int, limit: Real
 ) -> tuple[int, int]:
-    """The unplaced objects that could join side a, and side b, and stay under the limit."""
+    """Add each object alone to each side, and test the objective itself."""
     a, b = side_sum(work, node, A, event.chi_a), side_sum(work, node, B, event.chi_b)
     fit_a = fit_b = free
     for block in range(first(free) & -WIDTH, event.size, WIDTH):
         grown_a, grown_b = with_each(work, node, A, a, block), with_each(work, node, B, b, block)
         fit_a &= ~(is_above(objective, grown_a, b, event.missing, limit) << block)
-        fit_b &= ~(is_above(objective, a, grown_b, event.missing, limit) << block)
+        fit_b &= ~(is_above(objective, grown_b, a, event.missing, limit) << block)
     return fit_a, fit_b
 
 
@@ -145,37 +210,53 @@ def _advance(
     i = _most_constrained(work, node, urgent if urgent else free)
     chosen = 1 << i
     untouched = not members(work, node, A) | members(work, node, B)
-    if untouched and event.chi_a == event.chi_b and is_symmetric(rules):
+    if untouched and _masses_are_equal(event) and is_symmetric(rules):
         fit_b = 0  # Its mirror image has the same value.
 
     # The child pushed last is searched first, so the likelier side goes last.
     likelier = cheaper_side(work, node, i)
-    for side in (1 - likelier, likelier):
-        if chosen & (fit_a if side == A else fit_b):
-            copy_up(work, node, count)
+    waiting = (chosen & fit_a != 0) + (chosen & fit_b != 0) + (spare > 0)
+    for side in (1 - likelier, likelier, OUT):
+        if side == OUT or chosen & (fit_a if side == A else fit_b):
+            waiting -= 1
+            if waiting:
+                copy_up(work, node, count)
             place(work, node, side, chosen, count)
+            if not waiting:
+                break
             node += 1
-    if spare == 0:
-        return node - 1
-    place(work, node, OUT, chosen, count)
     return node
 
 
 @inlined
+def _masses_are_equal(event: Event) -> bool:
+    return bool(as_bits(event.chi_a == event.chi_b) == every_lane(event.chi_a))
+
+
+@inlined
 def _most_constrained(work: Workspace, node: int, candidates: int) -> int:
-    """The object that adds the most mass even to the side that suits it."""
-    choice, highest = first(candidates), 0.0
+    """The object that would add the most mass to the sides, and so tighten the bounds most."""
+    choice, most = first(candidates), 0.0
     while candidates:
         i = first(candidates)
         candidates ^= 1 << i
-        ca, cb = work.nodes[costs(node, A) + i], work.nodes[costs(node, B) + i]
-        score = ca + cb
-        choice, highest = (i, score) if score > highest else (choice, highest)
+        cost = work.nodes[costs(node, A) + i] + work.nodes[costs(node, B) + i]
+        choice, most = (i, cost) if cost > most else (choice, most)
     return choice
 
 
 @inlined
 def cheaper_side(work: Workspace, node: int, i: int) -> int:
-    grown_a = side_sum(work, node, A, 0.0).mass2 + work.nodes[costs(node, A) + i]
-    grown_b = side_sum(work, node, B, 0.0).mass2 + work.nodes[costs(node, B) + i]
-    return B if grown_b < grown_a else A
+    """The side to which this object adds less mass."""
+    return B if work.nodes[costs(node, B) + i] < work.nodes[costs(node, A) + i] else A
+
+
+@inlined
+def lower_bound(
+    objective: Objective, work: Workspace, event: Event, best: Split, open_nodes: int
+) -> Real:
+    """Every split that has not been ruled out completes one of the open nodes."""
+    lower = best.value
+    for node in range(open_nodes):
+        lower = smaller(split_at(objective, work, event, node).value, lower)
+    return lower

@@ -18,6 +18,7 @@ from mtgen._engines.problem import (
     Minima,
     Objects,
     Rules,
+    is_symmetric,
     unknown_minima,
 )
 from mtgen._engines.split_table import SplitTable
@@ -36,7 +37,7 @@ def broadcast(
 ) -> Minima:
     """The best split of each event in ``rows``. It cannot leave objects out."""
     minima = unknown_minima(len(invisibles.px), invisibles.chi_a.shape[1])
-    symmetric = np.all(invisibles.chi_a == invisibles.chi_b) and (rules is None or rules.symmetric)
+    symmetric = is_symmetric(rules, invisibles)
     counts = objects.counts[rows]
     for count in np.unique(counts).tolist():
         alike = rows[counts == count]

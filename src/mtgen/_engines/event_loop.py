@@ -1,23 +1,16 @@
 """The compiled loops that take events through a search."""
 
-from typing import NamedTuple
+import math
 
 from mtgen._engines.bits import first
-from mtgen._engines.branch_and_bound import Event, Split, search_tree, split_of
+from mtgen._engines.branch_and_bound import Event, Split, lower_bound, search_tree, split_at
 from mtgen._engines.flip import flip_search
 from mtgen._engines.objectives import Objective
 from mtgen._engines.problem import OUT, A, B, Integers, Invisibles, Minima, Objects, Rules
-from mtgen._engines.workspace import Workspace, clear, load_event, place
+from mtgen._engines.workspace import Workspace, load_event, scale_for, start_with
 from mtgen._kinematics.compiled import entry_point, inlined
+from mtgen._kinematics.lanes import WIDTH, highest, like, load, store
 from mtgen._kinematics.sides import Momentum
-
-
-class Subtree(NamedTuple):
-    """The part of the tree to search: objects already placed, numbered from the hardest."""
-
-    on_a: int = 0
-    on_b: int = 0
-    left_out: int = 0
 
 
 @entry_point
@@ -27,29 +20,69 @@ def search_events(
     objects: Objects,
     invisibles: Invisibles,
     rows: Integers,
-    subtree: Subtree,
+    roots: Integers,
+    budget: int,
+    pause: bool,
+    work: Workspace,
+    minima: Minima,
+) -> tuple[int, int]:
+    """Record each event's best split, where it beats the value already in ``minima.upper``.
+
+    ``roots`` are the partial splits to start from, as rows like those of ``work.members``. With
+    ``pause``, an event that spends the budget ends the call, and its open nodes stay in ``work``.
+    Returns the number of events done with, and the number of those nodes.
+    """
+    for position, row in enumerate(rows):
+        scale = scale_for(objects, invisibles, row)
+        count = load_event(work, objects, row, scale)
+        event = _event_at(invisibles, row, 0, count, scale)
+        for node in range(len(roots)):
+            start_with(work, node, roots[node, A], roots[node, B], roots[node, OUT], count)
+        best = Split(minima.upper[row, 0] * scale, 0, 0)
+        best, waiting, steps = search_tree(objective, rules, work, event, best, len(roots), budget)
+        _record(minima, row, 0, best, scale, work, objects.offsets[row])
+        minima.steps[row, 0] = steps
+        if waiting and pause:
+            return position, waiting
+        minima.lower[row, 0] = lower_bound(objective, work, event, best, waiting) / scale
+    return len(rows), 0
+
+
+@entry_point
+def scan_events(
+    objective: Objective,
+    rules: Rules | None,
+    objects: Objects,
+    invisibles: Invisibles,
+    rows: Integers,
     budget: int,
     work: Workspace,
     minima: Minima,
 ) -> None:
-    """Record each event's best split, where it beats the value already in ``minima.upper``."""
+    """Record the bounds at every scan point, eight points to a walk. Splits are not recorded."""
+    points, spare = minima.upper.shape[1], work.spare
     for row in rows:
-        count, scale = _load(work, objects, invisibles, row)
-        best = Split(0.0, 0, 0)
-        for point in range(minima.upper.shape[1]):
-            event = _event_at(invisibles, row, point, count, scale)
-            known = Split(minima.upper[row, point] * scale, 0, 0)
-            if best.on_a | best.on_b:
-                # The winner at the last χ nearly always wins again, so only the proof is left.
-                best = split_of(objective, work, event, best.on_a, best.on_b)
-            best = best if best.on_a | best.on_b and best.value < known.value else known
-            clear(work, 0, count)
-            for side, chosen in ((A, subtree.on_a), (B, subtree.on_b), (OUT, subtree.left_out)):
-                place(work, 0, side, chosen, count)
-            best, lower, steps = search_tree(objective, rules, work, event, best, budget)
-            _record(minima, row, point, best, scale, work, objects.offsets[row])
-            minima.lower[row, point] = lower / scale
-            minima.steps[row, point] = steps
+        scale = scale_for(objects, invisibles, row)
+        count = load_event(work, objects, row, scale)
+        best = Split(load(spare, 0), 0, 0)
+        for start in range(0, points, WIDTH):
+            for lane in range(WIDTH):  # Spare lanes repeat the last point.
+                single = _event_at(invisibles, row, min(start + lane, points - 1), count, scale)
+                spare[lane], spare[WIDTH + lane] = single.chi_a, single.chi_b
+            event = Event(count, single.missing, load(spare, 0), load(spare, WIDTH))
+            if start > 0 and highest(best.value) < math.inf:
+                # The last winner nearly always wins again, so only the proof is left.
+                start_with(work, 0, best.on_a, best.on_b, 0, count)
+                best = split_at(objective, work, event, 0)
+            else:
+                best = Split(like(event.chi_a, math.inf), 0, 0)
+            start_with(work, 0, 0, 0, 0, count)
+            best, waiting, _ = search_tree(objective, rules, work, event, best, 1, budget)
+            store(spare, 0, best.value / scale)
+            store(spare, WIDTH, lower_bound(objective, work, event, best, waiting) / scale)
+            for lane in range(min(WIDTH, points - start)):
+                minima.upper[row, start + lane] = spare[lane]
+                minima.lower[row, start + lane] = spare[WIDTH + lane]
 
 
 @entry_point
@@ -63,19 +96,11 @@ def flip_events(
 ) -> None:
     """Record the local minimum that a flip search finds in each event."""
     for row in rows:
-        count, scale = _load(work, objects, invisibles, row)
+        scale = scale_for(objects, invisibles, row)
+        count = load_event(work, objects, row, scale)
         for point in range(minima.upper.shape[1]):
             best = flip_search(objective, work, _event_at(invisibles, row, point, count, scale))
             _record(minima, row, point, best, scale, work, objects.offsets[row])
-
-
-@inlined
-def _load(work: Workspace, objects: Objects, invisibles: Invisibles, row: int) -> tuple[int, float]:
-    start = objects.offsets[row]
-    count = objects.offsets[row + 1] - start
-    event = _event_at(invisibles, row, 0, count, 1.0)
-    reach = abs(event.missing.px) + abs(event.missing.py) + event.chi_a + event.chi_b
-    return count, load_event(work, objects, start, count, reach + abs(event.missing.pz))
 
 
 @inlined

@@ -1,10 +1,12 @@
 """What a search minimises.
 
-An objective must never fall when an object joins a side. A partial split's value then bounds all
-its completions, which is all that the search relies on. Each has two methods:
+An objective treats its two sides alike, and never falls when an object joins one.
+ A partial split's value then bounds all
+its completions, which is all that the search relies on. Each has three methods:
 
 - ``value``: of one split. ``complete`` says that every object is on a side.
 - ``exceeds``: a bit for each lane whose value is surely above a limit. It may miss some.
+- ``headroom``: a growth in ma² + mb² beyond which the value is surely above a limit.
 """
 
 from typing import NamedTuple
@@ -12,10 +14,14 @@ from typing import NamedTuple
 from mtgen._kinematics.closed_form import balanced_mt2
 from mtgen._kinematics.compiled import inlined, method
 from mtgen._kinematics.general import general_mt2
+from mtgen._kinematics.headroom import mass2_headroom
 from mtgen._kinematics.lanes import Real, as_bits, sqrt
 from mtgen._kinematics.overlap import exceeds
 from mtgen._kinematics.sides import Momentum, Side
 from mtgen._kinematics.spatial import spatial_mt2
+
+# A split must win by this much. Otherwise each of a set of tied splits would be visited.
+IMPROVEMENT = 1.0 - 1e-12
 
 
 @inlined
@@ -33,8 +39,11 @@ class Transverse(NamedTuple):
             return balanced_mt2(a, b)
         return general_mt2(a, b, missing, None)
 
-    def exceeds(self, a: Side, b: Side, missing: Momentum, limit: float) -> int:
+    def exceeds(self, a: Side, b: Side, missing: Momentum, limit: Real) -> int:
         return exceeds(_transverse(a), _transverse(b), Momentum(missing.px, missing.py, 0.0), limit)
+
+    def headroom(self, a: Side, b: Side, missing: Momentum, limit: Real) -> Real:
+        return mass2_headroom(_transverse(a), _transverse(b), missing, limit)
 
 
 class Spatial(NamedTuple):
@@ -45,8 +54,11 @@ class Spatial(NamedTuple):
     def value(self, a: Side, b: Side, missing: Momentum, complete: bool) -> Real:
         return spatial_mt2(a, b, missing)
 
-    def exceeds(self, a: Side, b: Side, missing: Momentum, limit: float) -> int:
+    def exceeds(self, a: Side, b: Side, missing: Momentum, limit: Real) -> int:
         return exceeds(a, b, missing, limit)
+
+    def headroom(self, a: Side, b: Side, missing: Momentum, limit: Real) -> Real:
+        return mass2_headroom(a, b, missing, limit)
 
 
 class MassQuadrature(NamedTuple):
@@ -57,11 +69,15 @@ class MassQuadrature(NamedTuple):
     def value(self, a: Side, b: Side, missing: Momentum, complete: bool) -> Real:
         return sqrt(a.mass2 + b.mass2)
 
-    def exceeds(self, a: Side, b: Side, missing: Momentum, limit: float) -> int:
+    def exceeds(self, a: Side, b: Side, missing: Momentum, limit: Real) -> int:
         return as_bits(a.mass2 + b.mass2 > limit * limit)
+
+    def headroom(self, a: Side, b: Side, missing: Momentum, limit: Real) -> Real:
+        return limit * limit - a.mass2 - b.mass2
 
 
 Objective = Transverse | Spatial | MassQuadrature
 
 value_of = method("value")
+headroom_of = method("headroom")
 is_above = method("exceeds")

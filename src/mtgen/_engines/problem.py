@@ -87,6 +87,11 @@ class Minima(NamedTuple):
     steps: Integers
 
 
+def is_symmetric(rules: Rules | None, invisibles: Invisibles) -> bool:
+    """Whether a split and its mirror image are the same problem, in every event."""
+    return bool(np.all(invisibles.chi_a == invisibles.chi_b)) and (rules is None or rules.symmetric)
+
+
 def offsets_of(counts: Integers) -> Integers:
     offsets = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=offsets[1:])

@@ -1,44 +1,35 @@
 """The search engine, as Python calls it: events in short blocks, on one thread or several."""
 
-import itertools
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 
-from mtgen._engines.event_loop import Subtree, flip_events, search_events
+from mtgen._engines import sweep
+from mtgen._engines.event_loop import flip_events, scan_events, search_events
 from mtgen._engines.objectives import Objective
 from mtgen._engines.problem import (
-    OUT,
-    A,
-    B,
     Integers,
     Invisibles,
     Minima,
     Objects,
     Rules,
+    is_symmetric,
     unknown_minima,
 )
-from mtgen._engines.workspace import MOST_OBJECTS, Workspace, make_workspace
+from mtgen._engines.workspace import Workspace, aligned_zeros, make_workspace
 
 DEFAULT_BUDGET = 20_000_000
 
-# Rough steps an event, by multiplicity. They only size the blocks, so that Ctrl-C is heard
-# and threads finish together.
-_USUAL_STEPS = 5.0 + 2.0 * 1.3 ** np.arange(MOST_OBJECTS + 1)
-_STEPS_IN_BLOCK = 100_000
-_STEPS_FOR_FIRST_BOUND = 3_000
-_OBJECTS_FIXED_IN_SUBTREE = 7
+# A block, or a turn at a long event, takes a few milliseconds: short enough that Ctrl-C is heard
+# and threads end together, and long enough that Python's share is small.
+_STEPS_IN_TURN = 50_000
 
+_WHOLE_TREE = np.zeros((1, 3), np.int64)
 _per_thread = threading.local()
-
-
-def _workspace() -> Workspace:
-    if not hasattr(_per_thread, "workspace"):
-        _per_thread.workspace = make_workspace()
-    return _per_thread.workspace  # type: ignore[no-any-return]
 
 
 def search(
@@ -50,105 +41,155 @@ def search(
     budget: int = DEFAULT_BUDGET,
     threads: int = 1,
 ) -> Minima:
-    """The best split of each event in ``rows``. None may have more than ``MOST_OBJECTS``."""
-    minima = unknown_minima(len(invisibles.px), invisibles.chi_a.shape[1])
-    points = minima.upper.shape[1]
-
-    def run(block: Integers, steps: int = budget) -> None:
-        search_events(
-            objective, rules, objects, invisibles, block, Subtree(), steps, _workspace(), minima
-        )
-
-    usual = _USUAL_STEPS[objects.counts[rows]] * points
-    if threads == 1:
-        for block in _blocks(rows, usual):
-            run(block)
-        return minima
-
-    # An event that may be a good part of all the work is shared out between the threads.
-    shared = usual > max(usual.sum() / (20 * threads), _STEPS_IN_BLOCK * points / 2)
-    run(rows[shared], min(budget, _STEPS_FOR_FIRST_BOUND))
-    longest_first = np.flatnonzero(~shared)[
-        np.argsort(-objects.counts[rows[~shared]].astype(np.int8), kind="stable")
-    ]
-    whole = [partial(run, block) for block in _blocks(rows[longest_first], usual[longest_first])]
-    parts = [
-        task
-        for row in rows[shared]
-        for task in _SharedEvent(objective, rules, objects, invisibles, row, budget, minima).tasks()
-    ]
-    pool = ThreadPoolExecutor(threads)
-    try:
-        for future in [pool.submit(task) for task in parts + whole]:
-            future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return minima
+    """The best split of each event in ``rows``. None may be past the workspace's object limit."""
+    run = _Search(objective, rules, objects, invisibles, budget)
+    points = run.minima.upper.shape[1]
+    with _Threads(threads) as pool:
+        for count, block in _blocks(objects, rows, points):
+            if rules is None and count <= sweep.MOST_OBJECTS:
+                pool.submit(partial(run.sweep, block))
+            elif points > 1:
+                pool.submit(partial(run.scan, block))
+            elif threads == 1:
+                pool.submit(partial(run.walk, block, _WHOLE_TREE, budget, False))
+            else:
+                pool.submit(partial(run.walk_in_turns, block, pool))
+    return run.minima
 
 
 def flip(objective: Objective, objects: Objects, invisibles: Invisibles, rows: Integers) -> Minima:
     """A local minimum of each event in ``rows``."""
     minima = unknown_minima(len(invisibles.px), invisibles.chi_a.shape[1])
-    for block in _blocks(rows, 5.0 * objects.counts[rows]):
+    for _, block in _blocks(objects, rows, minima.upper.shape[1]):
         flip_events(objective, objects, invisibles, block, _workspace(), minima)
     return minima
 
 
-def _blocks(rows: Integers, steps: np.ndarray) -> list[Integers]:
-    reached = np.cumsum(steps)
-    blocks, start = [], 0
-    while start < len(rows):
-        stop = int(np.searchsorted(reached, reached[start] + _STEPS_IN_BLOCK))
-        blocks.append(rows[start:stop])
-        start = stop
-    return blocks
+def _blocks(objects: Objects, rows: Integers, points: int) -> Iterator[tuple[int, Integers]]:
+    """Events of one multiplicity at a time, the largest first."""
+    counts = objects.counts[rows].astype(np.int8)
+    sizes = np.bincount(counts)
+    groups = np.split(rows[np.argsort(counts, kind="stable")], np.cumsum(sizes)[:-1])
+    for count in np.flatnonzero(sizes)[::-1].tolist():
+        usual_steps = (1 + count**3 // 50) * points
+        length = _STEPS_IN_TURN // usual_steps + 1
+        for start in range(0, sizes[count], length):
+            yield count, groups[count][start : start + length]
 
 
-class _SharedEvent:
-    """One event searched as many subtrees, which pool their best value and their budget."""
+def _workspace() -> Workspace:
+    if not hasattr(_per_thread, "workspace"):
+        _per_thread.workspace = make_workspace()
+    workspace: Workspace = _per_thread.workspace
+    return workspace
 
+
+class _Threads:
+    """Runs tasks, which may submit more. With one thread it runs each at once."""
+
+    def __init__(self, threads: int) -> None:
+        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        self._futures: deque[Future[object]] = deque()
+
+    def submit(self, task: Callable[[], object]) -> None:
+        if self._pool is None:
+            task()
+        else:
+            self._futures.append(self._pool.submit(task))
+
+    def __enter__(self) -> "_Threads":
+        return self
+
+    def __exit__(self, error_type: object, *details: object) -> None:
+        try:
+            while self._futures and error_type is None:
+                self._futures.popleft().result()
+        finally:
+            if self._pool is not None:
+                self._pool.shutdown(cancel_futures=True)
+
+
+class _Search:
     def __init__(
         self,
         objective: Objective,
         rules: Rules | None,
         objects: Objects,
         invisibles: Invisibles,
-        row: int,
         budget: int,
-        minima: Minima,
     ) -> None:
-        rows = np.array([row])
-        offsets, places = objects.places_of(rows)
+        self.problem = objective, rules, objects, invisibles
+        self.budget = budget
+        self.symmetric = is_symmetric(rules, invisibles)
+        self.minima = unknown_minima(len(invisibles.px), invisibles.chi_a.shape[1])
+
+    def sweep(self, rows: Integers) -> None:
+        objective, _, objects, invisibles = self.problem
+        scratch = aligned_zeros(sweep.SCRATCH_LENGTH)
+        sweep.sweep_events(
+            objective, objects, invisibles, rows, self.symmetric, scratch, self.minima
+        )
+
+    def scan(self, rows: Integers) -> None:
+        scan_events(*self.problem, rows, self.budget, _workspace(), self.minima)
+
+    def walk(
+        self, rows: Integers, roots: Integers, steps: int, pause: bool
+    ) -> tuple[int, Integers]:
+        """Returns how many events were finished, and the open nodes of the one that paused."""
+        work = _workspace()
+        finished, waiting = search_events(
+            *self.problem, rows, roots, steps, pause, work, self.minima
+        )
+        return finished, work.members[: 3 * waiting].reshape(waiting, 3).copy()
+
+    def walk_in_turns(self, rows: Integers, pool: _Threads) -> None:
+        """An event that outlasts its turn has its open nodes dealt out among the threads."""
+        steps = min(self.budget, _STEPS_IN_TURN)
+        finished, open_nodes = self.walk(rows, _WHOLE_TREE, steps, steps < self.budget)
+        if finished < len(rows):
+            _LongEvent(self, rows[finished], pool).deal_out(open_nodes)
+            pool.submit(partial(self.walk_in_turns, rows[finished + 1 :], pool))
+
+
+class _LongEvent:
+    """One event on many threads, which pool their best split and their budget."""
+
+    def __init__(self, run: _Search, row: int, pool: _Threads) -> None:
+        objective, rules, objects, invisibles = run.problem
+        offsets, places = objects.places_of(np.array([row]))
         if rules is not None:
             rules = rules._replace(numbers=rules.numbers.take(places, axis=1))
-        self._problem = objective, rules, objects.select(offsets, places), invisibles.select(rows)
-        self._budget = budget
-        self._minima = Minima(*(column[row : row + 1] for column in minima))
-        self._lock = threading.Lock()
+        self._problem = (
+            objective,
+            rules,
+            objects.select(offsets, places),
+            invisibles.select(np.array([row])),
+        )
+        self._pooled = Minima(*(column[row] for column in run.minima))
+        self._pooled.lower[0] = np.inf
+        self._budget, self._pool, self._lock = run.budget, pool, threading.Lock()
 
-    def tasks(self) -> Iterator[Callable[[], None]]:
-        _, rules, _, invisibles = self._problem
-        if np.array_equal(self._minima.lower, self._minima.upper):
-            return
-        self._minima.lower[:] = np.inf
-        leave_out = rules.leave_out if rules else 0
-        symmetric = np.array_equal(invisibles.chi_a, invisibles.chi_b)
-        symmetric = symmetric and (rules is None or rules.symmetric)
-        places = (A, B, OUT) if leave_out else (A, B)
-        for labels in itertools.product(places, repeat=_OBJECTS_FIXED_IN_SUBTREE):
-            if labels.count(OUT) <= leave_out and not (symmetric and labels[0] == B):
-                sets = (sum(1 << i for i, at in enumerate(labels) if at == to) for to in places)
-                yield partial(self._search, Subtree(*sets))
+    def deal_out(self, open_nodes: Integers) -> None:
+        for hand in (open_nodes[::2], open_nodes[1::2]):
+            if len(hand):
+                self._pool.submit(partial(self._take_turn, hand.copy()))
 
-    def _search(self, subtree: Subtree) -> None:
-        pooled, found = self._minima, unknown_minima(*self._minima.upper.shape)
+    def _take_turn(self, roots: Integers) -> None:
+        pooled, turn = self._pooled, _Search(*self._problem, self._budget)
         with self._lock:
-            found.upper[:] = pooled.upper
-            steps = max(self._budget - int(pooled.steps.max()), 0)
-        search_events(*self._problem, np.array([0]), subtree, steps, _workspace(), found)
+            turn.minima.upper[0] = pooled.upper
+            steps = min(max(self._budget - int(pooled.steps[0]), 0), _STEPS_IN_TURN)
+        finished, open_nodes = turn.walk(np.array([0]), roots, steps, steps > 0)
+        found = Minima(*(column[0] for column in turn.minima))
         with self._lock:
-            better = found.upper < pooled.upper
-            for name in ("upper", "on_a", "on_b"):
-                np.copyto(getattr(pooled, name), getattr(found, name), where=better)
-            np.minimum(pooled.lower, found.lower, out=pooled.lower)
-            pooled.steps[:] += found.steps
+            pooled.steps[0] += found.steps[0]
+            if found.upper[0] < pooled.upper[0]:
+                pooled.upper[0], pooled.on_a[0], pooled.on_b[0] = (
+                    found.upper[0],
+                    found.on_a[0],
+                    found.on_b[0],
+                )
+            if finished:
+                pooled.lower[0] = min(pooled.lower[0], found.lower[0])
+        self.deal_out(open_nodes)

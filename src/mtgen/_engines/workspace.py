@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtgen._engines.bits import everything, first, size
-from mtgen._engines.problem import OUT, A, B, Floats, Integers, Objects
+from mtgen._engines.problem import OUT, A, B, Floats, Integers, Invisibles, Objects
 from mtgen._kinematics.compiled import inlined
-from mtgen._kinematics.lanes import WIDTH, as_bits, load, store
+from mtgen._kinematics.lanes import WIDTH, Real, as_bits, like, load, store
 from mtgen._kinematics.pairs import Ray, make_ray, pair_mass2
 from mtgen._kinematics.sides import Side
 
@@ -18,7 +18,8 @@ MOST_OBJECTS = 64
 PX, PY, PZ, MASS2, _HARDNESS, _X, _Y, _Z, _MOMENTUM, _SURPLUS, PAIRS = (
     row * MOST_OBJECTS for row in range(11)
 )
-_DEPTH = 2 * MOST_OBJECTS + 2  # Each branching leaves at most two siblings waiting.
+# A branching leaves at most two siblings waiting, on top of at most half of another full stack.
+_DEPTH = 4 * MOST_OBJECTS + 8
 _NODE = 2 * MOST_OBJECTS + WIDTH  # Two rows of costs, then the two sides' sums.
 _SUMS = 2 * MOST_OBJECTS
 
@@ -30,18 +31,20 @@ class Workspace(NamedTuple):
     source: Integers  # Each object's place in the caller's arrays.
     nodes: Floats  # Per partial split: the mass² that each object would add to a side; the sums.
     members: Integers  # Per partial split: the sets on side a, on side b, and left out.
+    spare: Floats  # For moving numbers into and out of lanes.
 
 
 def make_workspace() -> Workspace:
     return Workspace(
-        _aligned_zeros(PAIRS + MOST_OBJECTS**2),
+        aligned_zeros(PAIRS + MOST_OBJECTS**2),
         np.zeros(MOST_OBJECTS, np.int64),
-        _aligned_zeros(_DEPTH * _NODE),
+        aligned_zeros(_DEPTH * _NODE),
         np.zeros(_DEPTH * 3, np.int64),
+        aligned_zeros(2 * WIDTH),
     )
 
 
-def _aligned_zeros(length: int) -> NDArray[Any]:
+def aligned_zeros(length: int) -> NDArray[Any]:
     """Lanes that straddle two cache lines take twice as long to load and store."""
     spare = np.zeros(length + WIDTH)
     start = -spare.ctypes.data % (8 * WIDTH) // 8
@@ -49,19 +52,27 @@ def _aligned_zeros(length: int) -> NDArray[Any]:
 
 
 @inlined
-def load_event(work: Workspace, objects: Objects, start: int, count: int, floor: float) -> float:
-    """Copy one event in. Returns the power of two that its momenta were multiplied by."""
-    table = work.table
-    hardest = floor * floor
+def scale_for(objects: Objects, invisibles: Invisibles, row: int) -> float:
+    """A power of two that brings an event's largest momentum near 1. It rounds nothing."""
+    px, py, pz, chi_a, chi_b = invisibles
+    chi = chi_a[min(row, len(chi_a) - 1), 0] + chi_b[min(row, len(chi_b) - 1), 0]
+    square = px[row] ** 2 + py[row] ** 2 + pz[row] ** 2 + chi**2
+    for i in range(objects.offsets[row], objects.offsets[row + 1]):
+        square += objects.px[i] ** 2 + objects.py[i] ** 2 + objects.pz[i] ** 2 + objects.mass2[i]
+    exponent = (np.float64(square).view(np.int64) >> 52) - 1023 if square > 0.0 else 0
+    return float(np.int64((1023 - (exponent >> 1)) << 52).view(np.float64))
+
+
+@inlined
+def load_event(work: Workspace, objects: Objects, row: int, scale: float) -> int:
+    """Copy one event in, and return its number of objects."""
+    table, start = work.table, objects.offsets[row]
+    count = objects.offsets[row + 1] - start
     for block in range(0, count, WIDTH):
         store(table, _HARDNESS + block, -1.0)
     for i in range(count):
         k = start + i
-        hardness = objects.px[k] ** 2 + objects.py[k] ** 2 + objects.mass2[k]
-        table[_HARDNESS + i] = hardness
-        hardest = max(hardest, hardness + objects.pz[k] ** 2)
-    scale = _inverse_root_as_power_of_two(hardest)
-
+        table[_HARDNESS + i] = objects.px[k] ** 2 + objects.py[k] ** 2 + objects.mass2[k]
     for i in range(count):
         k, rank = start + i, _rank(table, i, count)
         work.source[rank] = k
@@ -70,14 +81,7 @@ def load_event(work: Workspace, objects: Objects, start: int, count: int, floor:
         table[PZ + rank] = objects.pz[k] * scale
         table[MASS2 + rank] = objects.mass2[k] * scale * scale
     _fill_pairs(table, count)
-    return scale
-
-
-@inlined
-def _inverse_root_as_power_of_two(square: float) -> float:
-    """About 1/sqrt(square). Scaling by a power of two rounds nothing."""
-    exponent = (np.float64(square).view(np.int64) >> 52) - 1023
-    return np.int64((1023 - (exponent >> 1)) << 52).view(np.float64)
+    return count
 
 
 @inlined
@@ -142,9 +146,10 @@ def unplaced(work: Workspace, node: int, count: int) -> int:
 
 
 @inlined
-def side_sum(work: Workspace, node: int, side: int, chi: float) -> Side:
+def side_sum(work: Workspace, node: int, side: int, chi: Real) -> Side:
     at, nodes = node * _NODE + _SUMS + 4 * side, work.nodes
-    return Side(nodes[at], nodes[at + 1], nodes[at + 2], nodes[at + 3], chi)
+    mass2, px, py, pz = nodes[at], nodes[at + 1], nodes[at + 2], nodes[at + 3]
+    return Side(like(chi, mass2), like(chi, px), like(chi, py), like(chi, pz), chi)
 
 
 @inlined
@@ -160,14 +165,15 @@ def with_each(work: Workspace, node: int, side: int, total: Side, block: int) ->
 
 
 @inlined
-def clear(work: Workspace, node: int, count: int) -> None:
-    """Make a node the split in which nothing is placed."""
+def start_with(work: Workspace, node: int, on_a: int, on_b: int, left_out: int, count: int) -> None:
+    """Make a node this partial split."""
     for block in range(0, count, WIDTH):
         for side in (A, B):
             store(work.nodes, costs(node, side) + block, load(work.table, MASS2 + block))
     store(work.nodes, node * _NODE + _SUMS, 0.0)
-    for side in (A, B, OUT):
+    for side, chosen in enumerate((on_a, on_b, left_out)):
         work.members[3 * node + side] = 0
+        place(work, node, side, chosen, count)
 
 
 @inlined
@@ -202,11 +208,3 @@ def place(work: Workspace, node: int, side: int, chosen: int, count: int) -> Non
         for block in range(0, count, WIDTH):
             added = load(table, PAIRS + i * MOST_OBJECTS + block)
             store(nodes, row + block, load(nodes, row + block) + added)
-
-
-@inlined
-def start_with(work: Workspace, on_a: int, on_b: int, count: int) -> None:
-    """Make node 0 this split."""
-    clear(work, 0, count)
-    place(work, 0, A, on_a, count)
-    place(work, 0, B, on_b, count)

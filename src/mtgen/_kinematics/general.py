@@ -8,7 +8,7 @@ squared each round. It ends when a mass just above the bound is found to be feas
 import math
 
 from mtgen._kinematics.compiled import inlined, kernel
-from mtgen._kinematics.lanes import Real, as_bits, both, sqrt, where
+from mtgen._kinematics.lanes import Real, as_bits, both, like, sqrt, where
 from mtgen._kinematics.pencil import (
     Pencil,
     cubic_in_weights,
@@ -43,8 +43,7 @@ def least_excess(pencil: Pencil, bound: Real, spatial: bool | None) -> Real:
     """MT2² − bound²."""
     energies = 1.0 / (pencil.a.d_per_excess * pencil.b.d_per_excess)
     resolution = _ROUNDING * bound * bound + _NEGLIGIBLE * energies
-    low = 0.0 * bound
-    high = low + math.inf
+    low, high = like(bound, 0.0), like(bound, math.inf)
     trial = resolution
     for round_number in range(_MOST_ROUNDS):
         lam, mu = best_weights(pencil, trial, spatial)
@@ -83,8 +82,8 @@ def _weights_by_bisection(pencil: Pencil, excess: Real) -> tuple[Real, Real]:
     cross = pencil.a.vx * pencil.b.vy
     lam = mu = cross
     low, high = (
-        0.0 * cross + 1e-20,
-        0.0 * cross + 1e20,
+        like(cross, 1e-20),
+        like(cross, 1e20),
     )  # Of λ/μ, so that a weight near 0 keeps its precision.
     for _ in range(62):
         ratio = sqrt(low * high)

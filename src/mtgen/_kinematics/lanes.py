@@ -71,6 +71,7 @@ _define_operator(operator.sub, _lanes, lambda builder, x, y: builder.fsub(x, y, 
 _define_operator(operator.mul, _lanes, lambda builder, x, y: builder.fmul(x, y, flags=_FUSED))
 _define_operator(operator.truediv, _lanes, lambda builder, x, y: builder.fdiv(x, y))
 _define_operator(operator.gt, _truths, lambda builder, x, y: builder.fcmp_ordered(">", x, y))
+_define_operator(operator.eq, _truths, lambda builder, x, y: builder.fcmp_ordered("==", x, y))
 _define_operator(operator.lt, _truths, lambda builder, x, y: builder.fcmp_ordered("<", x, y))
 
 
@@ -90,6 +91,17 @@ def where(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
         return builder.select(args[0], *(_convert(context, builder, *p, result) for p in pairs))
 
     return result(condition, if_true, if_false), lower
+
+
+@intrinsic
+def like(typing: Any, model: Any, value: Any) -> Any:
+    """A number, copied to every lane if ``model`` is lanes."""
+    result = _widest(model)
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _convert(context, builder, args[1], value, result)
+
+    return result(model, value), lower
 
 
 @intrinsic
@@ -115,6 +127,46 @@ def as_bits(typing: Any, truth: Any) -> Any:
         return builder.zext(packed, ir.IntType(64))
 
     return types.int64(truth), lower
+
+
+@intrinsic
+def from_bits(typing: Any, bits: Any) -> Any:
+    """Lanes that are true where the integer's lowest bits are set."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(builder.trunc(args[0], ir.IntType(WIDTH)), _TRUTHS)
+
+    return _truths(types.int64), lower
+
+
+@intrinsic
+def every_lane(typing: Any, value: Any) -> Any:
+    """The bits of all the lanes that this value has: 1 for a float."""
+    bits = (1 << WIDTH) - 1 if value == _lanes else 1
+    return types.int64(value), lambda context, builder, signature, args: ir.IntType(64)(bits)
+
+
+def _define_reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    def reduce(typing: Any, value: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            if value != _lanes:
+                return args[0]
+            lanes, distance = args[0], WIDTH // 2
+            while distance:
+                order = ir.VectorType(ir.IntType(32), WIDTH)([i ^ distance for i in range(WIDTH)])
+                lanes = combine(builder, lanes, builder.shuffle_vector(lanes, lanes, order))
+                distance //= 2
+            return builder.extract_element(lanes, ir.IntType(32)(0))
+
+        return types.float64(_widest(value)), lower
+
+    return intrinsic(reduce)
+
+
+total = _define_reduction(lambda builder, x, y: builder.fadd(x, y))
+highest = _define_reduction(
+    lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y)
+)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:

@@ -12,25 +12,30 @@ _ROUNDING_MARGIN = 2e-14
 
 
 @inlined
-def exceeds(a: Side, b: Side, missing: Momentum, limit: float) -> int:
+def exceeds(a: Side, b: Side, missing: Momentum, limit: Real) -> int:
     """A bit for each lane in which MT2 is surely above ``limit``. Momenta must be of order 1.
 
     With every pz zero this is the transverse MT2. Otherwise it is the lepton collider's, for
     which the cubic leaves out one term that is never negative.
     """
-    room_a, room_b = limit - a.chi, limit - b.chi
-    too_heavy = as_bits(a.mass2 > room_a * abs(room_a)) | as_bits(b.mass2 > room_b * abs(room_b))
-    return too_heavy | _regions_apart(a, b, missing, limit)
+    return _too_heavy(a, limit) | _too_heavy(b, limit) | _regions_apart(a, b, missing, limit)
 
 
 @inlined
-def _regions_apart(a: Side, b: Side, missing: Momentum, limit: float) -> int:
+def _too_heavy(side: Side, limit: Real) -> int:
+    room = limit - side.chi
+    return as_bits(side.mass2 > where(room > 0.0, room * room, -1.0))
+
+
+@inlined
+def _regions_apart(a: Side, b: Side, missing: Momentum, limit: Real) -> int:
+    chi2_a, chi2_b = a.chi * a.chi, b.chi * b.chi
     d_a = 0.5 * ((limit - a.chi) * (limit + a.chi) - a.mass2)
     d_b = 0.5 * ((limit - b.chi) * (limit + b.chi) - b.mass2)
     energy2_a, energy2_b = a.mass2 + dot(a, a), b.mass2 + dot(b, b)
-    size2_a, size2_b = d_a * d_a - a.mass2 * a.chi**2, d_b * d_b - b.mass2 * b.chi**2
+    size2_a, size2_b = d_a * d_a - a.mass2 * chi2_a, d_b * d_b - b.mass2 * chi2_b
     margin = _ROUNDING_MARGIN * (
-        energy2_a * energy2_b * (dot(missing, missing) + a.chi**2 + b.chi**2)
+        energy2_a * energy2_b * (dot(missing, missing) + chi2_a + chi2_b)
         + d_a * d_a * energy2_b
         + d_b * d_b * energy2_a
     )
@@ -52,16 +57,17 @@ def _mixed_term(
     a: Side, b: Side, missing: Momentum, d_a: Real, d_b: Real, size2_a: Real, energy2_b: Real
 ) -> Real:
     """The trace of adj(Qa) Qb, over Ea²."""
+    chi2_a, chi2_b = a.chi * a.chi, b.chi * b.chi
     shifted_b, a_dot_b = d_b + dot(b, missing), dot(a, b)
     spread = (
-        a.mass2 * (dot(missing, missing) + b.chi**2)
+        a.mass2 * (dot(missing, missing) + chi2_b)
         - 2.0 * d_a * dot(a, missing)
-        + a.chi**2 * dot(a, a)
+        + chi2_a * dot(a, a)
         - size2_a
     )
     return (
         energy2_b * spread
         + shifted_b * (2.0 * d_a * a_dot_b - a.mass2 * shifted_b)
-        - a.chi**2 * a_dot_b * a_dot_b
+        - chi2_a * a_dot_b * a_dot_b
         - size2_a * b.mass2
     )

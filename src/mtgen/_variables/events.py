@@ -65,7 +65,7 @@ class Events:
         differing = np.flatnonzero(np.diff(lists.offsets) != np.diff(self.given_offsets))
         if len(differing):
             raise InputError(
-                f"{argument} must have a number for each object, but event {differing[0]} does not. "
+                f"{argument} does not have a number for each object of event {differing[0]}. "
                 "Apply the same selection to both."
             )
         column = lists.columns[""]
