@@ -11,6 +11,7 @@ from study import (
     CROSS_CHECK_CASES,
     GLUINO,
     LIGHT_SQUARKS,
+    LSP,
     MSUGRA,
     POINTS,
     STOP,
@@ -38,6 +39,7 @@ def measurements(runs: Mapping[str, Run]) -> str:
         "Events by their heavier parent": _by_parent(runs["spectra"]),
         "MTGEN in figure 4": _conditions(runs, "mtgen"),
         "MTTGEN in figure 4": _conditions(runs, "mttgen"),
+        "The fall of MTGEN at χ = 0": _fall_without_chi(runs["spectra"]),
     }
     return "\n".join(f"### {title}\n\n{table}\n" for title, table in sections.items())
 
@@ -75,7 +77,8 @@ def _conditions(runs: Mapping[str, Run], name: str) -> str:
         run, column = runs[case.config], name + case.suffix
         values = run.values(case.sample, column)
         quantiles = [
-            f"{value:.0f}" + ("" if case is CASES[0] else f" ({value / base - 1:+.0%})")
+            f"{value:.0f}"
+            + ("" if case is CASES[0] else f" ({round(100 * (value / base - 1)):+d}%)")
             for value, base in zip(np.quantile(values, QUANTILES), reference, strict=True)
         ]
         above = [values > 0.8 * _heaviest(MSUGRA), values > _heavier_parents(case.sample)[1]]
@@ -87,6 +90,15 @@ def _conditions(runs: Mapping[str, Run], name: str) -> str:
     return _table(header, map(row, [*CASES, *CROSS_CHECK_CASES]))
 
 
+def _fall_without_chi(run: Run) -> str:
+    """It is exactly χ where one side's own mass sets the value, as m + χ."""
+    true, zero = (run.values("msugra", name) for name in ("mtgen", "mtgen_chi0"))
+    fall = (true - zero)[true > 0.8 * _heaviest(MSUGRA)]
+    exactly_chi = np.isclose(fall, MSUGRA.spectrum.masses[LSP], atol=0.1)
+    cells = [f"{fall.min():.0f}", f"{np.median(fall):.0f}", f"{exactly_chi.mean():.0%}"]
+    return _table(["Events", "Least", "Median", "Exactly χ"], [["mSUGRA, above 0.8 M", *cells]])
+
+
 def _heaviest(point: Point) -> float:
     return max(point.spectrum.masses[code] for code in [GLUINO, *LIGHT_SQUARKS])
 
@@ -94,8 +106,8 @@ def _heaviest(point: Point) -> float:
 def _heavier_parents(sample: str) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
     """The PDG code, without its sign, and the generated mass."""
     pairs = parents(sample)
-    heavier = ak.flatten(pairs[ak.argmax(pairs.mass, axis=1, keepdims=True, mask_identity=False)])
-    return np.abs(ak.to_numpy(heavier.pdg_id)), ak.to_numpy(heavier.mass)
+    codes, masses = ak.to_numpy(pairs.pdg_id), ak.to_numpy(pairs.mass)
+    return np.abs(codes[np.arange(len(codes)), masses.argmax(axis=1)]), masses.max(axis=1)
 
 
 def _listed(edges: Edges) -> str:

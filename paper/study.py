@@ -20,7 +20,7 @@ from mtgen._simulation.slha import Spectrum, load_spectrum
 ROOT = Path(__file__).resolve().parents[1]
 OUTPUT = ROOT / "output" / "paper"
 
-GLUINO, CHARGINO, STOP = 1000021, 1000024, 1000006
+GLUINO, CHARGINO, STOP, LSP = 1000021, 1000024, 1000006, 1000022
 LIGHT_SQUARKS = [base + quark for base in (1000000, 2000000) for quark in (1, 2, 3, 4)]
 
 
@@ -93,6 +93,7 @@ CASES = (
     Case("(d) true MET", "true_met", "msugra"),
 )
 CROSS_CHECK_CASES = (
+    Case("(d), only decay products", "true_met", "msugra", "_history"),
     Case("ISR only", "radiation_causes", "isr_only"),
     Case("underlying event only", "radiation_causes", "ue_only"),
     Case("both, ISR below the hard scale", "radiation_causes", "limited_isr"),

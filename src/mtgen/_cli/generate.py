@@ -13,6 +13,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from mtgen._cli.output_flags import typed_path
 from mtgen._simulation.recipe import BEAM_IDS, PROCESSES, Recipe
 
 if TYPE_CHECKING:
@@ -23,11 +24,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "spectrum",
         nargs="?",
+        type=typed_path,
         metavar="SPECTRUM",
         help="an SLHA file, or one of sps1a, sps4, sps5 and msugra_1200_420",
     )
     add = parser.add_argument
-    add("-o", "--output", type=Path, metavar="DIR", help="default: named after the spectrum")
+    add("-o", "--output", type=typed_path, metavar="DIR", help="default: named after the spectrum")
     add("-n", "--events", type=_count, default=10000, metavar="N", help="default: %(default)s")
     add("--seed", type=int, default=Recipe.seed, metavar="N", help="default: %(default)s")
     add("--workers", type=int, metavar="N", help="processes (default: one for each core)")
@@ -75,7 +77,7 @@ def main(args: argparse.Namespace) -> int:
         seed=args.seed,
         events_per_file=args.events_per_file,
     )
-    directory = (args.output or Path(spectrum.name if spectrum else args.process)).expanduser()
+    directory = args.output or Path(spectrum.name if spectrum else args.process)
     workers = _usable_cores() if args.workers is None else args.workers
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())

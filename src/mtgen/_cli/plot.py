@@ -12,6 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from mtgen._cli.output_flags import typed_path
 from mtgen._errors import InputError, MTGenWarning
 
 if TYPE_CHECKING:
@@ -28,8 +29,10 @@ _MARKED = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("result", type=Path, metavar="DIR", help="the folder that a run wrote")
-    parser.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: DIR/plots")
+    parser.add_argument(
+        "result", type=typed_path, metavar="DIR", help="the folder that a run wrote"
+    )
+    parser.add_argument("-o", "--output", type=typed_path, metavar="DIR", help="default: DIR/plots")
     parser.add_argument(
         "--format", nargs="+", choices=("png", "pdf"), default=["png"], help="default: png"
     )
@@ -51,7 +54,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--log", action="store_true", help="a logarithmic vertical axis")
     add("--range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="default: the filled bins")
     add("--rebin", type=int, metavar="N", help="merge N bins (default: to suit the statistics)")
-    add("--spectrum", metavar="SLHA", help="a file or a name, whose true masses are marked")
+    add(
+        "--spectrum",
+        type=typed_path,
+        metavar="SLHA",
+        help="a file or a name, whose true masses are marked",
+    )
 
 
 def main(args: argparse.Namespace) -> int:
@@ -76,7 +84,7 @@ def main(args: argparse.Namespace) -> int:
         marks=_true_masses(args.spectrum) if args.spectrum else (),
     )
     styles = [flag for flag in ("stack", "normalise", "fit", "log") if getattr(args, flag)]
-    folder = (args.output or args.result / "plots").expanduser()
+    folder = args.output or args.result / "plots"
     taken: set[str] = set()
     written = []
     with house_style():
@@ -146,7 +154,7 @@ def _titled(view: "View", sample: str) -> "View":
     return replace(view, title=f"{sample}, {view.title}" if view.title else sample)
 
 
-def _true_masses(spectrum: str) -> tuple["Mark", ...]:
+def _true_masses(spectrum: Path) -> tuple["Mark", ...]:
     from mtgen._plots.frame import Mark
     from mtgen._simulation.slha import load_spectrum
 

@@ -56,7 +56,7 @@ def shipped_names() -> list[str]:
 
 def load_spectrum(name_or_path: str | Path) -> Spectrum:
     """Read an SLHA file, or else the shipped spectrum of that name."""
-    path = Path(name_or_path).expanduser()
+    path = Path(name_or_path)
     # A folder may have a spectrum's name: the events go there by default.
     if path.is_dir() or not path.exists():
         name = str(name_or_path).lower()
