@@ -4,12 +4,11 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from mtgen._kinematics.compiled import inlined
+from mtgen._kinematics.compiled import inlined, integer_instruction
 
 
-@intrinsic
+@integer_instruction
 def first(typing: Any, members: Any) -> Any:
     """The lowest member of a set that is not empty."""
     return types.int64(types.int64), lambda context, builder, signature, args: builder.cttz(
@@ -17,7 +16,7 @@ def first(typing: Any, members: Any) -> Any:
     )
 
 
-@intrinsic
+@integer_instruction
 def size(typing: Any, members: Any) -> Any:
     """The number of members."""
     return types.int64(types.int64), lambda context, builder, signature, args: builder.ctpop(

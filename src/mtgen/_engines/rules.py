@@ -1,7 +1,5 @@
 """Constraints on a split, as the search applies them to partial ones."""
 
-import numpy as np
-
 from mtgen._engines.bits import first, size
 from mtgen._engines.problem import OUT, A, B, Rules
 from mtgen._engines.workspace import Workspace, members
@@ -57,5 +55,5 @@ def carriers(rules: Rules | None, work: Workspace, count: int) -> int:
     if rules is not None:
         for k in range(len(rules.numbers)):
             for i in range(count):
-                found |= np.int64(rules.numbers[k, work.source[i]] != 0.0) << i
+                found |= int(rules.numbers[k, work.source[i]] != 0.0) << i
     return found

@@ -81,7 +81,7 @@ def load_event(work: Workspace, objects: Objects, row: int, scale: float) -> int
         table[PZ + rank] = objects.pz[k] * scale
         table[MASS2 + rank] = objects.mass2[k] * scale * scale
     _fill_pairs(table, count)
-    return count
+    return int(count)
 
 
 @inlined
@@ -136,7 +136,7 @@ def costs(node: int, side: int) -> int:
 
 @inlined
 def members(work: Workspace, node: int, side: int) -> int:
-    return work.members[3 * node + side]
+    return int(work.members[3 * node + side])
 
 
 @inlined

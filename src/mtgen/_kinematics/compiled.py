@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import overload, register_jitable
+from numba.extending import intrinsic, overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,6 +29,16 @@ def inlined(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """A larger function that only other kernels call."""
     return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """An operation written as LLVM code: ``definition`` gives its signature and that code."""
+    return cast(Callable[..., Any], intrinsic(definition))
+
+
+def integer_instruction(definition: Callable[..., Any]) -> Callable[..., int]:
+    """The same, for one that gives an integer."""
+    return instruction(definition)
 
 
 def method(name: str) -> Callable[..., Any]:

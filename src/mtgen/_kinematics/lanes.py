@@ -11,7 +11,9 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from mtgen._kinematics.compiled import instruction, integer_instruction
 
 WIDTH = 8
 
@@ -75,13 +77,13 @@ _define_operator(operator.eq, _truths, lambda builder, x, y: builder.fcmp_ordere
 _define_operator(operator.lt, _truths, lambda builder, x, y: builder.fcmp_ordered("<", x, y))
 
 
-@intrinsic
+@instruction
 def both(typing: Any, left: Any, right: Any) -> Any:
     """Logical and, of two bools or of two lanes of them."""
     return left(left, left), lambda context, builder, signature, args: builder.and_(*args)
 
 
-@intrinsic
+@instruction
 def where(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     """Choose without branching."""
     result = _lanes if condition == _truths else _widest(if_true, if_false)
@@ -93,7 +95,7 @@ def where(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     return result(condition, if_true, if_false), lower
 
 
-@intrinsic
+@instruction
 def like(typing: Any, model: Any, value: Any) -> Any:
     """A number, copied to every lane if ``model`` is lanes."""
     result = _widest(model)
@@ -104,7 +106,7 @@ def like(typing: Any, model: Any, value: Any) -> Any:
     return result(model, value), lower
 
 
-@intrinsic
+@instruction
 def sqrt(typing: Any, value: Any) -> Any:
     """The square root, or NaN below zero."""
     result = _widest(value)
@@ -118,7 +120,7 @@ def sqrt(typing: Any, value: Any) -> Any:
     return result(value), lower
 
 
-@intrinsic
+@integer_instruction
 def as_bits(typing: Any, truth: Any) -> Any:
     """An integer with a bit set for each true lane. A bool is one lane."""
 
@@ -129,7 +131,7 @@ def as_bits(typing: Any, truth: Any) -> Any:
     return types.int64(truth), lower
 
 
-@intrinsic
+@instruction
 def from_bits(typing: Any, bits: Any) -> Any:
     """Lanes that are true where the integer's lowest bits are set."""
 
@@ -139,7 +141,7 @@ def from_bits(typing: Any, bits: Any) -> Any:
     return _truths(types.int64), lower
 
 
-@intrinsic
+@integer_instruction
 def every_lane(typing: Any, value: Any) -> Any:
     """The bits of all the lanes that this value has: 1 for a float."""
     bits = (1 << WIDTH) - 1 if value == _lanes else 1
@@ -160,7 +162,7 @@ def _define_reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
 
         return types.float64(_widest(value)), lower
 
-    return intrinsic(reduce)
+    return instruction(reduce)
 
 
 total = _define_reduction(lambda builder, x, y: builder.fadd(x, y))
@@ -178,7 +180,7 @@ def _is_flat_floats(array: Any) -> bool:
     return bool(array.dtype == types.float64 and array.layout == "C")
 
 
-@intrinsic
+@instruction
 def load(typing: Any, array: Any, start: Any) -> Any:
     """``array.flat[start : start + WIDTH]``, with no bounds check."""
 
@@ -188,7 +190,7 @@ def load(typing: Any, array: Any, start: Any) -> Any:
     return (_lanes(array, types.int64), lower) if _is_flat_floats(array) else None
 
 
-@intrinsic
+@instruction
 def store(typing: Any, array: Any, start: Any, value: Any) -> Any:
     """``array.flat[start : start + WIDTH] = value``, with no bounds check."""
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mtgen._engines.problem import Flags, Floats, Integers, offsets_of
 from mtgen._errors import InputError
+from mtgen._variables.coordinates import find_coordinates
 
 
 class Column(NamedTuple):
@@ -31,7 +32,21 @@ def as_layout(array: Any, argument: str) -> Any:
     except (TypeError, ValueError) as error:
         kind = type(array).__name__
         raise InputError(f"{argument} must be an awkward array, not {kind}.") from error
-    return layout
+    return _zipped(layout, argument) if layout.is_record else layout
+
+
+def _zipped(layout: Any, argument: str) -> Any:
+    """A record of lists, such as ``ak.Array({"pt": ..., "eta": ...})``, as lists of records."""
+    names = find_coordinates(layout.fields).values()
+    if not names or layout[next(iter(names))].purelist_depth == 1:
+        return layout
+    try:
+        return ak.zip({name: layout[name] for name in layout.fields}, highlevel=False)
+    except ValueError as error:
+        raise InputError(
+            f"The fields of {argument} have lists of different lengths. "
+            "Keep only those with one number for each object."
+        ) from error
 
 
 def either(*masks: Flags | None) -> Flags | None:

@@ -45,7 +45,7 @@ def _map_arrays(arguments: Arguments, change: Callable[[Any], Any]) -> Arguments
 
 def _quantum_numbers(arguments: Arguments) -> list[QuantumNumber]:
     given = arguments.get("quantum_numbers")
-    listed = list(given) if isinstance(given, list | tuple) else [given]
+    listed: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
     return listed if all(isinstance(item, QuantumNumber) for item in listed) else []
 
 

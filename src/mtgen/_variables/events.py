@@ -71,7 +71,9 @@ class Events:
         column = lists.columns[""]
         if self.kept is None:
             return column
-        return Column(*(None if part is None else part[self.kept] for part in column))
+        return Column(
+            column.values[self.kept], None if column.absent is None else column.absent[self.kept]
+        )
 
 
 def prepare(

@@ -28,7 +28,7 @@ from mtgen._variables.solution import solution_records
 Engine = Literal["auto", "search", "broadcast"]
 
 
-def values_of(variable: str, objects: Any, met: Any, chi: Any, **options: Any) -> Any:
+def values_of(variable: str, objects: Any, met: Any, chi: Any, /, **options: Any) -> Any:
     problem = pose(variable, objects, met, chi, options)
     return as_array(problem, compute(problem))
 

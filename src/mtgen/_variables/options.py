@@ -76,7 +76,7 @@ _LEAST = {"budget": 1, "threads": 1, "min_per_side": 0, "leave_out": 0}
 _MOST = {"budget": 2**62, "threads": 1024, "min_per_side": 2**30, "leave_out": 2**30}
 
 
-def check_options(variable: str, **given: Any) -> Options:
+def check_options(variable: str, /, **given: Any) -> Options:
     """Refuse what is misspelt, out of range, or would have no effect."""
     if variable not in _ACCEPTED:
         raise InputError(f"There is no variable {variable!r}. Use one of {', '.join(_ACCEPTED)}.")

@@ -1,0 +1,88 @@
+import awkward as ak
+import numpy as np
+import pytest
+from oracles.brute_force import brute_mtgen
+from oracles.high_precision import from_polar, precise_mtgen
+from samples.toy_events import HARD_KINDS, as_arrays, hard_event, mixed_events, ordinary_events
+
+from mtgen import mtgen, mttgen
+
+ENGINES = ["search", "broadcast"]
+
+
+@pytest.mark.parametrize("chi", [0, 100])
+@pytest.mark.parametrize("balanced", [False, True])
+def test_engines_match_brute_force_from_0_to_14_objects(chi, balanced):
+    events = mixed_events(chi + balanced, [*range(11)] * 12 + [11, 12, 13, 14] * 4)
+    objects, met = as_arrays(events)
+    expected = brute_mtgen(objects, None if balanced else [met for _, met in events], chi)
+    for engine in ENGINES:
+        found = mtgen(objects, None if balanced else met, chi, engine)
+        np.testing.assert_allclose(found, expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_engines_match_the_authors_library(shared_reference, engine):
+    events = ak.from_parquet(shared_reference / "oxbridge.parquet")
+    for variable, expected in ((mtgen, events.mtgen), (mttgen, events.mttgen)):
+        found = variable(events.jets, events.met, events.chi, engine)
+        np.testing.assert_allclose(found, expected, rtol=0, atol=0.02)
+
+
+def assert_precise(events, chi, dtype=np.float64):
+    objects, met = as_arrays(events, dtype)
+    for balanced in (False, True):
+        expected = np.array(
+            [
+                precise_mtgen(
+                    [from_polar(*row) for row in rows.astype(dtype)],
+                    None if balanced else missing.astype(dtype),
+                    chi,
+                )
+                for rows, missing in events
+            ]
+        )
+        scale = np.array([rows[:, 0].sum() for rows, _ in events])
+        allowed = np.where(expected < 1e-7 * scale, 1e-7 * scale, 1e-8 * expected)
+        for engine in ENGINES:
+            found = ak.to_numpy(mtgen(objects, None if balanced else met, chi, engine))
+            np.testing.assert_array_less(np.abs(found - expected), allowed)
+
+
+@pytest.mark.parametrize("chi", [0, 70])
+@pytest.mark.parametrize("kind", HARD_KINDS)
+def test_hard_cases_match_high_precision(kind, chi):
+    rng = np.random.default_rng(HARD_KINDS.index(kind) + chi)
+    events = [hard_event(rng, count, kind) for count in (2, 2, 2, 3, 3, 4, 5, 8)]
+    assert_precise(events, chi * (1000 if kind == "MeV" else 1))
+
+
+def test_float32_input_is_computed_in_double_precision():
+    rng = np.random.default_rng(5)
+    assert_precise([hard_event(rng, 3, kind) for kind in HARD_KINDS], 70, np.float32)
+
+
+@pytest.mark.parametrize("chi", [0, 70])
+def test_the_tree_agrees_with_broadcast_on_large_hard_events(chi):
+    rng = np.random.default_rng(chi)
+    objects, met = as_arrays(
+        [hard_event(rng, n, kind) for kind in HARD_KINDS for n in [9, 12, 15] * 4]
+    )
+    scale = ak.sum(objects.pt, axis=1)
+    for missing in (met, None):
+        found, expected = (mtgen(objects, missing, chi, engine) for engine in ENGINES)
+        assert ak.all(abs(found - expected) <= 1e-9 * expected + 1e-13 * scale)
+
+
+def test_engines_agree_at_20_objects():
+    objects, met = as_arrays(ordinary_events(6, [20] * 3))
+    np.testing.assert_allclose(
+        *(mtgen(objects, met, 100, engine) for engine in ENGINES), rtol=1e-11
+    )
+
+
+def test_massless_objects_given_by_their_energy_stay_massless():
+    rng = np.random.default_rng(7)
+    p = rng.normal(0, 500, (3, 200, 1))
+    objects = ak.zip({"px": p[0], "py": p[1], "pz": p[2], "E": np.linalg.norm(p, axis=0)})
+    assert mtgen(objects, chi=1.5).tolist() == [1.5] * 200

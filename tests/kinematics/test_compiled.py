@@ -1,0 +1,32 @@
+import os
+import subprocess
+import sys
+
+KERNEL = """
+from mtgen._kinematics.compiled import entry_point
+
+@entry_point
+def double(x):
+    return 2 * x
+
+print(double(21), sum(double.stats.cache_hits.values()))
+"""
+
+
+def run(script, **environment):
+    command = [sys.executable, str(script)]
+    return subprocess.check_output(command, env=os.environ | environment, text=True).split()
+
+
+def test_a_second_process_loads_the_kernel_from_disk(tmp_path):
+    script = tmp_path / "kernel.py"
+    script.write_text(KERNEL)
+    assert [run(script), run(script)] == [["42", "0"], ["42", "1"]]
+
+
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    script, not_a_folder = tmp_path / "kernel.py", tmp_path / "__pycache__"
+    script.write_text(KERNEL)
+    not_a_folder.touch()  # Permissions would not stop root.
+    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(not_a_folder))
+    assert [run(script, **nowhere), run(script, **nowhere)] == [["42", "0"], ["42", "0"]]
