@@ -2,11 +2,13 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic, overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -62,9 +64,35 @@ def entry_point(function: Function) -> Function:
     # keeps it from serving old machine code when a function that this one calls has changed.
     function.__qualname__ += f"_{_source_digest()}"
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # Nowhere to write a cache: compile once in each process.
         return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+    _streamline_cache(dispatcher)
+    return cast(Function, dispatcher)
+
+
+def _streamline_cache(dispatcher: Any) -> None:
+    """Load cached code without starting numba's compiler, and let a full disk cost only the cache.
+
+    Starting the compiler imports scipy and every numba extension, which would double the time to
+    a first value. It still starts by itself on a miss. A numba that lacks these hooks is left be.
+    """
+    disk = getattr(dispatcher, "_cache", None)
+    if disk is None or not hasattr(disk, "_load_overload"):
+        return
+    save = disk.save_overload
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with suppress(OSError):
+            return disk._load_overload(signature, context)
+
+    def save_if_possible(signature: Any, result: Any) -> None:
+        with suppress(OSError):
+            save(signature, result)
+
+    disk.load_overload, disk.save_overload = load, save_if_possible
+    dispatcher._compilation_chain_init_hook = lambda: None
 
 
 @cache
