@@ -228,7 +228,9 @@ def test_a_missing_extra_says_what_to_install(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "stop", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.optin)]
+)
 def test_workers_do_not_outlive_the_command(tmp_path, stop):
     program = "import sys; from mtgen._cli.main import main; sys.exit(main())"
     words = ["generate", *TOPS, "-n", "20000", "--workers", "2", "-o", tmp_path]
