@@ -86,3 +86,9 @@ def test_massless_objects_given_by_their_energy_stay_massless():
     p = rng.normal(0, 500, (3, 200, 1))
     objects = ak.zip({"px": p[0], "py": p[1], "pz": p[2], "E": np.linalg.norm(p, axis=0)})
     assert mtgen(objects, chi=1.5).tolist() == [1.5] * 200
+
+
+def test_no_digit_depends_on_the_other_events_in_the_call():
+    objects, met = as_arrays(mixed_events(8, [2, 3, 5, 9] * 100))
+    order = np.random.default_rng(8).permutation(len(met))[:300]
+    assert mtgen(objects[order], met[order], 70).tolist() == mtgen(objects, met, 70)[order].tolist()

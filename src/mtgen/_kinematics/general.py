@@ -44,16 +44,17 @@ def least_excess(pencil: Pencil, bound: Real, spatial: bool | None) -> Real:
     energies = 1.0 / (pencil.a.d_per_excess * pencil.b.d_per_excess)
     resolution = _ROUNDING * bound * bound + _NEGLIGIBLE * energies
     low, high = like(bound, 0.0), like(bound, math.inf)
-    trial = resolution
+    trial, unsettled = resolution, energies > 0.0
     for round_number in range(_MOST_ROUNDS):
         lam, mu = best_weights(pencil, trial, spatial)
         apart, step = rise_to_contact(pencil, trial, lam, mu)
         high = where(apart, high, smaller(trial, high))
         # A step down from a feasible trial is a lower bound too, but is precise only if short.
         short = step > -2.0 * (_BRACKET * trial + resolution)
-        low = where(short, larger(smaller(trial + step, high), low), low)
+        # A settled lane stays as it is, so that no digit depends on its neighbours.
+        low = where(both(short, unsettled), larger(smaller(trial + step, high), low), low)
         trial = low + _BRACKET * low + resolution
-        unsettled = both(trial + _BRACKET * low + resolution < high, energies > 0.0)
+        unsettled = both(trial + _BRACKET * low + resolution < high, unsettled)
         if not as_bits(unsettled):
             break
         if round_number >= _CLIMBING_ROUNDS:
