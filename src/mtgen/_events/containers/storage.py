@@ -40,7 +40,7 @@ def naming_failures(path: str, where: str = "") -> Iterator[None]:
 def _explain(problem: Exception, path: str, where: str) -> FileError:
     detail = " ".join(str(problem).split())[:200] or type(problem).__name__
     if isinstance(problem, ImportError):
-        extra = "pip install 'mtgen[xrootd]'" if path.startswith("root") else detail
+        extra = "pip install fsspec-xrootd xrootd" if path.startswith("root") else detail
         return FileError(f"Reading {path} needs another package: {extra}")
     if _XROOTD_NO_SUCH_FILE in detail and is_url(path):
         problem = FileNotFoundError()

@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint paper benchmark
+
+demo: .venv/installed
+	$(BIN)/mtgen generate sps4 -n 30000 -o output/demo/events
+	$(BIN)/mtgen run configs/demo.yaml -o output/demo/result --overwrite
+	$(BIN)/mtgen plot output/demo/result --fit --spectrum sps4
+
+# dask-awkward needs an older dask, so the lazy mode and that dask are tested in a second venv.
+test: .venv/installed .venv-lazy/installed
+	.venv-lazy/bin/pytest -q -m lazy
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m "not optin and not lazy"
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+paper: .venv/installed
+	$(BIN)/python paper/reproduce.py
+
+benchmark: .venv/installed
+	$(BIN)/python benchmarks/kernel.py
+	$(BIN)/python benchmarks/startup.py
+	$(BIN)/python benchmarks/whole_run.py --folder output/benchmarks/whole_run
+
+# uv installs in seconds. It ignores pip's settings, so where it fails pip has a go.
+install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(1)/bin/python -e ".[$(2)]" \
+	|| $(BIN)/pip --python $(1)/bin/python install --quiet -e ".[$(2)]"
+
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; (3, 10) <= sys.version_info < (3, 14) or sys.exit(\
+	"Pythia has wheels for Python 3.10 to 3.13. Choose one, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv
+	$(call install,.venv,dev)
+	touch $@
+
+.venv-lazy/installed: .venv/installed
+	$(PYTHON) -m venv --without-pip .venv-lazy
+	$(call install,.venv-lazy,test$(COMMA)lazy)
+	touch $@
+
+COMMA := ,

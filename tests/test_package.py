@@ -1,0 +1,73 @@
+import ast
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mtgen
+
+ROOT = Path(__file__).parent.parent
+PACKAGE = ROOT / "src" / "mtgen"
+# Data flows from left to right, and a folder imports only those before it.
+LAYERS = (
+    "_kinematics _engines _variables _events _simulation _analysis _running _endpoints _plots _cli"
+)
+
+
+def imported_folders(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom | ast.Import):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            names = [(prefix + alias.name).split(".") for alias in node.names]
+            yield from (name[1] for name in names if name[0] == "mtgen" and len(name) > 1)
+
+
+def test_imports_point_one_way():
+    layers = LAYERS.split()
+    assert set(layers) == {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    for position, layer in enumerate(layers):
+        for path in (PACKAGE / layer).rglob("*.py"):
+            assert not set(imported_folders(path)) & set(layers[position + 1 :]), path
+
+
+def test_every_public_name_is_there_and_documented():
+    for name in set(mtgen.__all__) - {"__version__"}:
+        assert getattr(mtgen, name).__doc__, name
+
+
+def test_the_array_functions_import_nothing_of_files_or_plots():
+    program = "import sys; from mtgen import mtgen, mt2, solve; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "numba" in loaded
+    assert not {"coffea", "fastjet", "dask", "matplotlib", "uproot", "mt2"} & set(loaded)
+
+
+@pytest.mark.optin
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_install_outside_the_checkout_generates_and_runs(source, tmp_path):
+    def run(*command):
+        subprocess.run(command, cwd=tmp_path, check=True)
+
+    uv = shutil.which("uv", path=Path(sys.executable).parent)
+    location = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        run(uv, "build", "--out-dir", "dist", ROOT)
+        location = next(tmp_path.glob("dist/*.whl")).as_uri()
+    run(uv, "venv", "--python", sys.executable, "venv")
+    run(
+        uv,
+        "pip",
+        "install",
+        "--compile-bytecode",
+        "--python",
+        "venv",
+        f"mtgen[generate] @ {location}",
+    )
+    command = tmp_path / "venv" / "bin" / "mtgen"
+    run(command, "generate", "sps4", "-n", "200", "-o", "events")
+    run(command, "run", *tmp_path.glob("events/*.parquet"), "-o", "result")
+    summary = json.loads((tmp_path / "result" / "summary.json").read_text())
+    assert [sample["events_filled"] for sample in summary["samples"].values()] == [200]
