@@ -2,7 +2,7 @@ import awkward as ak
 import numpy as np
 import pytest
 from oracles.brute_force import four_momenta, invariant_mass
-from samples.toy_events import HARD_KINDS, as_arrays, hard_event, mixed_events
+from samples.toy_events import HARD_KINDS, as_arrays, balance, hard_event, mixed_events
 
 from mtgen import mtgen, solve
 
@@ -55,9 +55,13 @@ def test_the_lepton_colliders_invisibles_have_a_pz():
     )
 
 
-def test_left_out_objects_are_on_neither_side():
+@pytest.mark.parametrize("balanced", [False, True])
+def test_left_out_objects_are_on_neither_side(balanced):
     events = mixed_events(4, [*range(2, 10)] * 4)
-    found = solve(*as_arrays(events), 40, leave_out=1)
+    objects, met = as_arrays(events)
+    found = solve(objects, None if balanced else met, 40, leave_out=1)
+    if balanced:
+        events = [(rows, balance(rows)) for rows, _ in events]
     assert ak.all(ak.sum(found.left_out, axis=1) <= 1)
     assert ak.is_none(found.side, axis=1).tolist() == found.left_out.tolist()
     assert_reaches_its_value(events, found, (40, 40))

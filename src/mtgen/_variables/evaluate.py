@@ -81,8 +81,9 @@ def pose(
     found = events.objects
     if variable == "mttgen":
         found = found._replace(pz=np.zeros(len(found.pz)))
-    # A side's objects balance the other's only if the MET is the one that they were summed to.
-    closed_form = events.balanced and options.chi_b is None and variable != "rpv"
+    # The closed form needs equal invisibles, and sides that add up to minus the MET.
+    equal = options.chi_b is None
+    closed_form = events.balanced and equal and not options.leave_out and variable != "rpv"
     guessed = variable in ("hemispheres", "megajets")
     if guessed:
         mark(status, found.counts < 2, Status.TOO_FEW)
