@@ -130,6 +130,9 @@ def small_files(folder, count, start_up):
     print(f"  client and scheduler used {run.client_cpu_seconds:.1f} s of CPU")
     outside_tasks = run.seconds - run.task_seconds / 2
     print(f"  {outside_tasks / run.seconds:.0%} outside tasks, with {start_up:.1f} s of start-up")
+    if not start_up < min(outside_tasks, run.seconds / 2):
+        print("Scheduling: not measured, since the run was too short or the machine too busy")
+        return
     idle = (outside_tasks - start_up) / (run.seconds - start_up)
     report("Scheduling: time outside tasks, after start-up", f"{idle:.0%}", "under 20%", idle < 0.2)
 

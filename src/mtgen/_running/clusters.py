@@ -56,6 +56,8 @@ def _local(
     stack.enter_context(one_thread_in_children())
     # Dask's own setting makes malloc hand every array back to the system, which is slow.
     stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ": ONE_THREAD}))
+    # A task that has lost two workers is tried again alone, so more tries would only waste time.
+    stack.enter_context(dask.config.set({"distributed.scheduler.allowed-failures": 1}))
     scratch = stack.enter_context(
         tempfile.TemporaryDirectory(prefix="mtgen-", ignore_cleanup_errors=True)
     )

@@ -20,7 +20,11 @@ from mtgen._running.pool import TASKS_IN_FLIGHT_PER_WORKER, ClusterError, Item, 
 from mtgen._version import __version__
 
 SECONDS_BETWEEN_HEADCOUNTS = 1.0
-SECONDS_TO_FETCH = 30.0
+FIRST_SECONDS_TO_FETCH = 2.0
+
+
+class _ValueLost(Exception):
+    """A task finished, but its worker died before handing the value over."""
 
 
 class DaskPool:
@@ -35,7 +39,6 @@ class DaskPool:
         self._client = client
         self._worker_timeout = worker_timeout
         self._replace_lost_workers = replace_lost_workers
-        self._checked: set[str] = set()
         self._threads = 0
         self._last_headcount = float("-inf")
         self._last_manned = time.monotonic()
@@ -47,12 +50,21 @@ class DaskPool:
         with self._needing_the_scheduler():
             while not self._headcount():
                 time.sleep(SECONDS_BETWEEN_HEADCOUNTS)
+            self._check_workers(self._client.nthreads())
 
     def run(
         self, function: Callable[[Item], Value], items: Iterable[Item]
     ) -> Iterator[tuple[Item, Value | WorkerDied]]:
+        suspects = []
         with self._needing_the_scheduler():
-            yield from self._stream(function, deque(items))
+            for item, value in self._stream(function, deque(items)):
+                if isinstance(value, WorkerDied):
+                    suspects.append(item)
+                else:
+                    yield item, value
+            # Dask also blames the tasks that only waited on a dying worker, so try each alone.
+            for item in suspects:
+                yield from self._stream(function, deque([item]))
 
     def _stream(
         self, function: Callable[[Item], Value], waiting: deque[Item]
@@ -72,32 +84,43 @@ class DaskPool:
                 future = finished.get(timeout=SECONDS_BETWEEN_HEADCOUNTS)
             except queue.Empty:
                 continue
+            item = running.pop(future)
             try:
                 value = self._fetch(future)
-            except asyncio.TimeoutError:
-                # Its worker died while holding the value, and dask is computing it again.
-                future.add_done_callback(finished.put)
+            except _ValueLost:
+                waiting.appendleft(item)
                 continue
-            future.release()
-            yield running.pop(future), value
+            finally:
+                future.release()
+            yield item, value
 
     def _fetch(self, future: "Future[Any]") -> Any:
         try:
-            problem, value = future.result(timeout=SECONDS_TO_FETCH)
+            problem, value = self._result(future)
         except KilledWorker:
             return WorkerDied()
         if problem:
             raise _unfit("a dask worker", problem)
         return pickle.loads(value)
 
+    def _result(self, future: "Future[Any]") -> Any:
+        """Waiting for dask to compute a lost value again can hang, if that try fails too."""
+        seconds = FIRST_SECONDS_TO_FETCH
+        while True:
+            try:
+                return future.result(timeout=seconds)
+            except asyncio.TimeoutError:
+                if not self._client.who_has([future]).get(future.key):
+                    raise _ValueLost from None
+            seconds *= 2
+
     def _headcount(self) -> int:
-        """The cluster's threads, now and then counted afresh. Newcomers are checked."""
+        """The cluster's threads, now and then counted afresh."""
         now = time.monotonic()
         if now - self._last_headcount < SECONDS_BETWEEN_HEADCOUNTS:
             return self._threads
         self._last_headcount = now
         threads: dict[str, int] = self._client.nthreads()
-        self._check_workers({name: n for name, n in threads.items() if name not in self._checked})
         self._replace_lost_workers()
         if self._threads or threads:
             self._last_manned = now
@@ -110,6 +133,7 @@ class DaskPool:
         return self._threads
 
     def _check_workers(self, threads: dict[str, int]) -> None:
+        """Only before the work, since asking a worker that has just died stalls for long."""
         if not threads:
             return
         # Python first: another version cannot even unpickle the next question.
@@ -120,14 +144,13 @@ class DaskPool:
         for worker, (problem, _) in self._ask(threads, _portable_call(), None).items():
             if problem:
                 raise _unfit(f"dask worker {worker}", problem)
-        if not self._checked and max(threads.values()) > 1:
+        if max(threads.values()) > 1:
             warnings.warn(
                 "some dask workers have several threads, but reading and clustering hold the GIL. "
                 "Start them with --nthreads 1 and --nworkers N to use all their cores.",
                 MTGenWarning,
                 stacklevel=1,
             )
-        self._checked.update(threads)
 
     def _ask(self, workers: Iterable[str], *question: Any) -> dict[str, Any]:
         # A worker may leave before it answers. Every task repeats the check in any case.
