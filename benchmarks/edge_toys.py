@@ -1,6 +1,6 @@
 """Bias, coverage and false claims of `fit_edges`, on toy spectra.
 
-    python benchmarks/edge_toys.py [--toys 200] [--seed 2026] [--only WORD]
+    python benchmarks/edge_toys.py [--toys 200] [--seed 2027] [--only WORD]
 
 Exits with 1 if a shape misses a target: bias under 1%, 60 to 80% of the intervals covering the
 truth (but see the step on a bin boundary), and an edge claimed in under 5% of the spectra that
@@ -104,7 +104,7 @@ def report_without_edges(toys, count, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--toys", type=int, default=200, help="for each shape")
-    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--seed", type=int, default=2027)
     parser.add_argument("--only", default="", help="the shapes with this in their name")
     args = parser.parse_args()
     missed = []

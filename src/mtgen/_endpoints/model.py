@@ -165,7 +165,7 @@ def _bounds(windows: Windows, shapes: Floats, least: Floats, most: Floats) -> tu
     sharpest = _SHARPEST * windows.bin_widths.max(axis=1)
     lower[:, VARIANCE] = np.maximum(least / windows.width, sharpest) ** 2
     upper[:, VARIANCE] = np.maximum((smeared * most / windows.width) ** 2, lower[:, VARIANCE])
-    lower[power == PEAK, POSITION] = -1
+    lower[power == PEAK, POSITION], upper[power == PEAK, POSITION] = -1, 2
     for bound in (lower, upper):
         bound[terms < 2, A1] = 0
         bound[terms < 3, A2] = 0

@@ -124,11 +124,12 @@ def _best_polynomial(spectrum: Spectrum, windows: Windows, degree: int) -> Float
 
 
 def _best_peaks(windows: Windows, edge: Floats) -> dict[str, Floats]:
-    """The upper flank of a peak looks much like a smeared edge. Its centre needs several starts."""
-    shares = np.array([0.12, 0.3, 0.6, 1.0])
-    repeated = windows.take(np.repeat(np.arange(len(windows)), len(shares)))
-    flank = np.outer(edge - windows.low, shares).ravel()
-    centre = np.repeat(edge, len(shares)) - flank
+    """A peak's upper flank looks like a smeared edge, and the foot of its lower one like a kink."""
+    below, above = edge - windows.low, windows.low + windows.width - edge
+    # From the edge to the peak's centre, which needs several starts.
+    offsets = np.hstack([np.outer(below, [-0.12, -0.3, -0.6, -1]), np.outer(above, [0.6, 1.3])])
+    repeated = windows.take(np.repeat(np.arange(len(windows)), offsets.shape[1]))
+    centre, flank = (edge[:, None] + offsets).ravel(), np.abs(offsets).ravel()
     guess = Guess(centre, flank / 2.2, np.zeros_like(flank), 2 * repeated.width)
     peaks = fit_shapes(repeated, (Shape(PEAK, 1), Shape(PEAK, 1, bends=True)), guess, 30).deviance
     deviances = {
