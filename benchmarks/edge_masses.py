@@ -105,21 +105,23 @@ def report_without_isr(result):
     return passed
 
 
-def shift_cell(histogram, mass):
+def isr_cell(histogram, mass):
+    """The edge's shift, and the share of events that break the bound."""
+    above = histogram[mass * 1j :: sum].value / histogram.sum(flow=True).value
     edges = mtgen.fit_edges(histogram)
     if not edges:
-        return "no edge"
-    text = f"{100 * (edges[0].position / mass - 1):+.1f} ± {100 * edges[0].error / mass:.1f}%"
-    return text if edges[0].valid else f"({text})"
+        return f"none; {above:.1%}"
+    shift = f"{100 * (edges[0].position / mass - 1):+.1f} ± {100 * edges[0].error / mass:.1f}%"
+    return f"{shift}; {above:.1%}" if edges[0].valid else f"({shift}); {above:.1%}"
 
 
 def report_with_isr(result):
     def cells(parent, mass):
-        return [shift_cell(result[f"{parent}_{mass}"][key], mass) for key in ISR_COLUMNS.values()]
+        return [isr_cell(result[f"{parent}_{mass}"][key], mass) for key in ISR_COLUMNS.values()]
 
     rows = [[parent, str(mass), *cells(parent, mass)] for parent, mass in SAMPLES]
     print_table(["pair", "mass [GeV]", *ISR_COLUMNS], rows)
-    print("An edge in brackets is flagged as not valid.")
+    print("Each cell: the shift (in brackets if not valid); the share of events above the mass.")
 
 
 def main():
