@@ -43,6 +43,15 @@ def clean(inputs, tmp_path_factory):
     return output
 
 
+@pytest.fixture
+def hang_fails():
+    before = signal.signal(signal.SIGALRM, lambda *_: pytest.fail("the pool hangs"))
+    signal.alarm(180)
+    yield
+    signal.alarm(0)
+    signal.signal(signal.SIGALRM, before)
+
+
 def assert_as_clean(output, clean):
     assert_same_histograms(load(output), load(clean))
     assert_same_events(output, clean)
@@ -117,6 +126,7 @@ def test_a_stopped_client_leaves_no_workers_and_resumes(stop, executor, inputs, 
 
 
 @pytest.mark.parametrize("executor", ["futures", "dask"])
+@pytest.mark.usefixtures("hang_fails")
 def test_only_the_task_that_kills_its_workers_is_given_up(executor):
     # Raising SIGCHLD does nothing, and raising SIGKILL is as sudden as a crash.
     tasks = [signal.SIGCHLD, signal.SIGKILL, *[signal.SIGCHLD] * 3]
