@@ -1,11 +1,12 @@
 """Starting or reaching a dask cluster: local, by address, or on a batch system."""
 
+import asyncio
 import logging
 import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from mtgen._running.pool import (
 
 LOOPBACK = "127.0.0.1"
 ANY_LOOPBACK_PORT = f"{LOOPBACK}:0"
+SECONDS_TO_RESTART = 15
 
 # Dask's profiler and logs would make the client grow with the run, and nobody reads them here.
 _LEAN = {
@@ -77,7 +79,14 @@ def _local(
         )
         stack.enter_context(cluster)
         client = stack.enter_context(Client(cluster, set_as_default=False))
+    stack.callback(_let_restarts_finish, client, workers)
     return DaskPool(client, f"dask, {workers} local worker(s)", settings.worker_timeout)
+
+
+def _let_restarts_finish(client: Client, workers: int) -> None:
+    """Closing a cluster while it replaces a dead worker can stall."""
+    with suppress(OSError, asyncio.TimeoutError):
+        client.wait_for_workers(workers, timeout=SECONDS_TO_RESTART)
 
 
 def _by_address(stack: ExitStack, settings: RunSettings, security: Security | None) -> DaskPool:
