@@ -14,7 +14,7 @@ from typing import NamedTuple
 from mtgen._engines.bits import everything, first, size
 from mtgen._engines.objectives import IMPROVEMENT, Objective, headroom_of, is_above, value_of
 from mtgen._engines.problem import OUT, A, B, Rules
-from mtgen._engines.rules import can_be_met, carriers, is_symmetric, spare_leave_outs
+from mtgen._engines.rules import can_be_met, carriers, sides_are_alike, spare_leave_outs
 from mtgen._engines.workspace import (
     Workspace,
     copy_up,
@@ -33,6 +33,7 @@ from mtgen._kinematics.lanes import (
     every_lane,
     from_bits,
     highest,
+    like,
     load,
     total,
     where,
@@ -145,22 +146,17 @@ def _affordable(
     """Every unplaced object adds at least its cheaper cost. Is there room left for its dearer?"""
     a, b = side_sum(work, node, A, event.chi_a), side_sum(work, node, B, event.chi_b)
     blocks = range(first(free) & -WIDTH, event.size, WIDTH)
-    unavoidable = where(from_bits(0), 0.0, 0.0)
+    row_a, row_b = costs(node, A), costs(node, B)
+    unavoidable = like(load(work.nodes, row_a), 0.0)
     for block in blocks:
-        cost_a, cost_b = (
-            load(work.nodes, costs(node, A) + block),
-            load(work.nodes, costs(node, B) + block),
-        )
+        cost_a, cost_b = load(work.nodes, row_a + block), load(work.nodes, row_b + block)
         unavoidable = unavoidable + where(from_bits(free >> block), smaller(cost_a, cost_b), 0.0)
     spare = highest(headroom_of(objective, a, b, event.missing, limit)) - total(unavoidable)
     if spare < 0.0:
         return 0, 0
     fit_a = fit_b = free
     for block in blocks:
-        cost_a, cost_b = (
-            load(work.nodes, costs(node, A) + block),
-            load(work.nodes, costs(node, B) + block),
-        )
+        cost_a, cost_b = load(work.nodes, row_a + block), load(work.nodes, row_b + block)
         fit_a &= ~(as_bits(cost_a > cost_b + spare) << block)
         fit_b &= ~(as_bits(cost_b > cost_a + spare) << block)
     return fit_a, fit_b
@@ -210,7 +206,7 @@ def _advance(
     i = _most_constrained(work, node, urgent if urgent else free)
     chosen = 1 << i
     untouched = not members(work, node, A) | members(work, node, B)
-    if untouched and _masses_are_equal(event) and is_symmetric(rules):
+    if untouched and _masses_are_equal(event) and sides_are_alike(rules):
         fit_b = 0  # Its mirror image has the same value.
 
     # The child pushed last is searched first, so the likelier side goes last.

@@ -1,8 +1,7 @@
 """What a search minimises.
 
-An objective treats its two sides alike, and never falls when an object joins one.
- A partial split's value then bounds all
-its completions, which is all that the search relies on. Each has three methods:
+An objective treats its two sides alike, and never falls when an object joins one. A partial
+split's value then bounds all its completions. Each has three methods:
 
 - ``value``: of one split. ``complete`` says that every object is on a side.
 - ``exceeds``: a bit for each lane whose value is surely above a limit. It may miss some.

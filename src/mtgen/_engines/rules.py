@@ -14,7 +14,7 @@ def spare_leave_outs(rules: Rules | None, work: Workspace, node: int) -> int:
 
 
 @inlined
-def is_symmetric(rules: Rules | None) -> bool:
+def sides_are_alike(rules: Rules | None) -> bool:
     if rules is None:
         return True
     return rules.symmetric

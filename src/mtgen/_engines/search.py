@@ -185,11 +185,8 @@ class _LongEvent:
         with self._lock:
             pooled.steps[0] += found.steps[0]
             if found.upper[0] < pooled.upper[0]:
-                pooled.upper[0], pooled.on_a[0], pooled.on_b[0] = (
-                    found.upper[0],
-                    found.on_a[0],
-                    found.on_b[0],
-                )
+                pooled.upper[0] = found.upper[0]
+                pooled.on_a[0], pooled.on_b[0] = found.on_a[0], found.on_b[0]
             if finished:
                 pooled.lower[0] = min(pooled.lower[0], found.lower[0])
         self.deal_out(open_nodes)

@@ -17,8 +17,7 @@ from mtgen._kinematics.sides import Momentum, Side, larger
 
 MOST_OBJECTS = 7
 
-# Where things start in the scratch array, in lanes. A subset of objects has four: m², px, py, pz.
-_SUBSETS = 0
+# Where things start in the scratch array, in lanes. First come each subset's m², px, py and pz.
 _RANK = 4 * 2**MOST_OBJECTS  # For each split: lower is more promising, and infinite is struck out.
 _PAIRS = _RANK + 2**MOST_OBJECTS
 _SCALE, _MISSING, _CHI, _BEST, _WINNER, _END = (
@@ -66,7 +65,7 @@ def _load_event(
         scratch[(_MISSING + k) * WIDTH + lane] = component[row] * scale
     start = objects.offsets[row]
     for i in range(start, objects.offsets[row + 1]):
-        at = (_SUBSETS + (4 << (i - start))) * WIDTH + lane
+        at = (4 << (i - start)) * WIDTH + lane
         scratch[at] = objects.mass2[i] * scale * scale
         scratch[at + WIDTH] = objects.px[i] * scale
         scratch[at + 2 * WIDTH] = objects.py[i] * scale
@@ -85,7 +84,7 @@ def _put(scratch: Floats, place: int, value: Real) -> None:
 
 @inlined
 def _side(scratch: Floats, subset: int, chi: Real) -> Side:
-    at = _SUBSETS + 4 * subset
+    at = 4 * subset
     return Side(
         _get(scratch, at), _get(scratch, at + 1), _get(scratch, at + 2), _get(scratch, at + 3), chi
     )
@@ -109,7 +108,7 @@ def _add_up_subsets(scratch: Floats, count: int) -> None:
             j = first(subset)
             cost = _get(scratch, _RANK + (subset ^ (1 << j))) + _get(scratch, _PAIRS + j)
             _put(scratch, _RANK + subset, cost)
-            side, at = _side(scratch, subset, 0.0), _SUBSETS + 4 * (subset | 1 << i)
+            side, at = _side(scratch, subset, 0.0), 4 * (subset | 1 << i)
             _put(scratch, at, side.mass2 + cost)
             _put(scratch, at + 1, side.px + added.px)
             _put(scratch, at + 2, side.py + added.py)
@@ -128,12 +127,8 @@ def _minimise(objective: Objective, scratch: Floats, splits: int, everything: in
     infinite = like(chi_a, math.inf)
     best = winner = choice = infinite
     while True:
-        solved, lowest, next_a, next_b = (
-            choice,
-            infinite,
-            _side(scratch, 0, chi_a),
-            _side(scratch, 0, chi_b),
-        )
+        solved, lowest = choice, infinite
+        next_a, next_b = _side(scratch, 0, chi_a), _side(scratch, 0, chi_b)
         for on_b in range(splits):
             rank = where(solved == on_b, math.inf, _get(scratch, _RANK + on_b))
             if as_bits(rank < math.inf):
@@ -147,9 +142,8 @@ def _minimise(objective: Objective, scratch: Floats, splits: int, everything: in
             _put(scratch, _RANK + on_b, rank)
         if not as_bits(lowest < math.inf):
             break
-        value = where(
-            lowest < math.inf, value_of(objective, next_a, next_b, missing, True), math.inf
-        )
+        value = value_of(objective, next_a, next_b, missing, True)
+        value = where(lowest < math.inf, value, math.inf)
         best, winner = where(value < best, value, best), where(value < best, choice, winner)
     _put(scratch, _BEST, best / _get(scratch, _SCALE))
     _put(scratch, _WINNER, winner)

@@ -82,10 +82,8 @@ def _weights_by_bisection(pencil: Pencil, excess: Real) -> tuple[Real, Real]:
     c = cubic_in_weights(pencil, excess)
     cross = pencil.a.vx * pencil.b.vy
     lam = mu = cross
-    low, high = (
-        like(cross, 1e-20),
-        like(cross, 1e20),
-    )  # Of λ/μ, so that a weight near 0 keeps its precision.
+    # Bisect the ratio λ/μ, so that a weight near 0 keeps its precision.
+    low, high = like(cross, 1e-20), like(cross, 1e20)
     for _ in range(62):
         ratio = sqrt(low * high)
         mu = 1.0 / (1.0 + ratio)

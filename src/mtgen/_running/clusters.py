@@ -141,7 +141,7 @@ def batch_cluster(batch: BatchSettings, security: Security | None) -> Any:
     try:
         import dask_jobqueue
     except ImportError as error:
-        raise ClusterError("run.batch needs dask-jobqueue: pip install 'mtgen[batch]'") from error
+        raise ClusterError("run.batch needs dask-jobqueue: pip install dask-jobqueue") from error
     kind = {"slurm": dask_jobqueue.SLURMCluster, "htcondor": dask_jobqueue.HTCondorCluster}
     submit_command = kind[batch.system].job_cls.submit_command.split()[0]
     if shutil.which(submit_command) is None:
