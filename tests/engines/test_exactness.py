@@ -53,7 +53,7 @@ def assert_precise(events, chi, dtype=np.float64):
 @pytest.mark.parametrize("kind", HARD_KINDS)
 def test_hard_cases_match_high_precision(kind, chi):
     rng = np.random.default_rng(HARD_KINDS.index(kind) + chi)
-    events = [hard_event(rng, count, kind) for count in (2, 2, 2, 3, 3, 4, 5, 8)]
+    events = [hard_event(rng, count, kind) for count in (2, 2, 2, 3, 3, 4, 5, 6)]
     assert_precise(events, chi * (1000 if kind == "MeV" else 1))
 
 
@@ -89,6 +89,6 @@ def test_massless_objects_given_by_their_energy_stay_massless():
 
 
 def test_no_digit_depends_on_the_other_events_in_the_call():
-    objects, met = as_arrays(mixed_events(8, [2, 3, 5, 9] * 100))
+    objects, met = as_arrays(mixed_events(8, [2, 3, 5, 10] * 100))
     order = np.random.default_rng(8).permutation(len(met))[:300]
     assert mtgen(objects[order], met[order], 70).tolist() == mtgen(objects, met, 70)[order].tolist()

@@ -3,9 +3,9 @@
 import itertools
 
 import numpy as np
-from mt2 import mt2
 
 from oracles.brute_force import four_momenta, invariant_mass, split_mt2
+from oracles.high_precision import precise_mt2
 
 A, B, OUT = 0, 1, 2
 
@@ -68,4 +68,4 @@ def hemisphere_mt2(rows, met):
         labels, axes = nearest, np.array([p[nearest == k].sum(axis=0) for k in (A, B)])
         if emptied:
             break
-    return float(mt2(0, *axes[A, :2], 0, *axes[B, :2], *met, 0, 0))
+    return precise_mt2((*axes[A, :3], 0), (*axes[B, :3], 0), met)

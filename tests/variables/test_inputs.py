@@ -7,7 +7,7 @@ from samples.toy_events import as_arrays, ordinary_events
 
 from mtgen import MTGenError, NonFiniteWarning, chi_scan, meff, mt2_hemispheres, mtgen, solve
 
-EVENTS = ordinary_events(1, [3, 0, 9, 1, 5, 2])
+EVENTS = ordinary_events(1, [3, 0, 10, 1, 5, 2])
 OBJECTS, MET = as_arrays(EVENTS)
 VECTORS = ak.Array(OBJECTS, with_name="Momentum4D", behavior=vector.backends.awkward.behavior)
 EXPECTED = brute_mtgen(OBJECTS, [met for _, met in EVENTS], 40)

@@ -29,7 +29,7 @@ from mtgen import (
 from mtgen._engines.status import Status
 from mtgen._variables.evaluate import evaluate
 
-EVENTS = mixed_events(1, [*range(10)] * 5)
+EVENTS = mixed_events(1, [*range(11)] * 5)
 OBJECTS, MET = as_arrays(EVENTS)
 _RNG = np.random.default_rng(1)
 CHARGES = [_RNG.integers(-1, 2, len(rows)) for rows, _ in EVENTS]
@@ -129,7 +129,7 @@ def test_r_parity_violating(engine):
 @pytest.mark.parametrize(("chi", "balanced"), [(0, False), (60, False), (60, True)])
 def test_lepton_collider_matches_high_precision(chi, balanced):
     rng = np.random.default_rng(chi + balanced)
-    events = ordinary_events(3, [0, 1, 3, 5, 8]) + [hard_event(rng, 3, kind) for kind in HARD_KINDS]
+    events = ordinary_events(3, [0, 1, 3, 5, 10]) + [hard_event(rng, 3, kind) for kind in HARD_KINDS]
     events = [(rows, np.append(met, rng.normal(0, 150))) for rows, met in events]
     expected = [
         precise_mtgen(
@@ -144,7 +144,7 @@ def test_lepton_collider_matches_high_precision(chi, balanced):
 
 
 def test_lepton_collider_engines_agree_on_larger_events():
-    objects, missing = as_arrays(mixed_events(4, [8, 10, 12] * 10))
+    objects, missing = as_arrays(mixed_events(4, [9, 10, 12] * 10))
     missing["pz"] = np.linspace(-500, 500, len(missing))
     found, expected = (
         mtgen_lepton_collider(objects, missing, 60, e) for e in ("search", "broadcast")
@@ -189,7 +189,7 @@ def test_hemispheres():
     events = ordinary_events(6, [*range(12), 70] * 8)
     expected = [brute.hemisphere_mt2(rows, met) if len(rows) > 1 else None for rows, met in events]
     found = mt2_hemispheres(*as_arrays(events)).tolist()
-    assert found == [None if x is None else pytest.approx(x, rel=1e-8, abs=1e-3) for x in expected]
+    assert found == [None if x is None else pytest.approx(x, rel=1e-8, abs=1e-8) for x in expected]
 
 
 def test_the_flip_search_ends_where_no_flip_helps_and_is_never_called_exact():

@@ -15,7 +15,7 @@ from mtgen._kinematics.lanes import WIDTH, Real, Truth, as_bits, from_bits, like
 from mtgen._kinematics.pairs import Ray, make_ray, pair_mass2
 from mtgen._kinematics.sides import Momentum, Side, larger
 
-MOST_OBJECTS = 7
+MOST_OBJECTS = 9
 
 # Where things start in the scratch array, in lanes. First come each subset's m², px, py and pz.
 _RANK = 4 * 2**MOST_OBJECTS  # For each split: lower is more promising, and infinite is struck out.
