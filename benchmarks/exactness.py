@@ -58,22 +58,27 @@ def light_splits(p, heaviest):
     return np.array(found)
 
 
+def sides_of(masks, count):
+    return masks[:, np.newaxis] >> np.arange(count) & 1
+
+
 def rivals(p, met, chi, claimed):
     """The splits that could reach the claimed value, and their MT2. Objects are sorted anew."""
     p = p[np.argsort(-np.hypot(p[:, 0], p[:, 1]))]
     masks = light_splits(p, claimed * (1 + 1e-6) - chi + 1e-6 * p[:, 3].sum())
-    on_b = masks[:, np.newaxis] >> np.arange(len(p)) & 1
-    values = package_mt2((1.0 - on_b) @ p, (1.0 * on_b) @ p, met, chi)
-    return p, on_b, np.where(masks == 0, mass_of(p.sum(axis=0)) + chi, values)
+    blocks = (sides_of(block, len(p)) for block in np.array_split(masks, 1 + len(masks) // 2**16))
+    values = [package_mt2((1.0 - on_b) @ p, (1.0 * on_b) @ p, met, chi) for on_b in blocks]
+    return p, masks, np.where(masks == 0, mass_of(p.sum(axis=0)) + chi, np.concatenate(values))
 
 
 def settle(sample, row, claimed, massless):
     """The least precise value of the splits that the package puts within 1% of the claim."""
     met = met_of(sample)[row]
-    p, on_b, values = rivals(sample.p[row], met, sample.chi, claimed)
-    close = on_b[values <= max(claimed, values.min()) * 1.01 + 1e-2] if len(p) > 3 else None
+    p, masks, values = rivals(sample.p[row], met, sample.chi, claimed)
+    close = masks[values <= max(claimed, values.min()) * 1.01 + 1e-2]
+    splits = sides_of(close, len(p)).tolist() if len(p) > 3 else None
     objects = np.column_stack([p[:, :3], mass_of(p) ** 2 * (not massless)])
-    return precise_mtgen(objects, met, sample.chi, splits=None if close is None else close.tolist())
+    return precise_mtgen(objects, met, sample.chi, splits=splits)
 
 
 def check(count, events, kind, seed):

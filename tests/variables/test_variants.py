@@ -129,7 +129,9 @@ def test_r_parity_violating(engine):
 @pytest.mark.parametrize(("chi", "balanced"), [(0, False), (60, False), (60, True)])
 def test_lepton_collider_matches_high_precision(chi, balanced):
     rng = np.random.default_rng(chi + balanced)
-    events = ordinary_events(3, [0, 1, 3, 5, 10]) + [hard_event(rng, 3, kind) for kind in HARD_KINDS]
+    events = ordinary_events(3, [0, 1, 3, 5, 10]) + [
+        hard_event(rng, 3, kind) for kind in HARD_KINDS
+    ]
     events = [(rows, np.append(met, rng.normal(0, 150))) for rows, met in events]
     expected = [
         precise_mtgen(
