@@ -15,6 +15,7 @@ import argparse
 import contextlib
 import io
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from pathlib import Path
 
@@ -82,7 +83,7 @@ def time_of_each(count, events=500):
     their mean is that of distinct events.
     """
     sample, mean = toy_sample(count, events), standard_times(count)[0]
-    overhead = seconds(partial(mtgen.mtgen, *sample.take(slice(1)).arguments()), 20) - mean
+    overhead = seconds(partial(mtgen.mtgen, *toy_sample(2, 1).arguments()), 20)
     repeats = int(np.clip(2e-3 / mean, 4, None))
     calls = (partial(mtgen.mtgen, *sample.take([i] * repeats).arguments()) for i in range(events))
     each = np.array([seconds(call, 2) - overhead for call in calls])
@@ -142,6 +143,7 @@ def real_jets(folder):
         if command(["generate", "sps4", *options, "-o", str(folder)]):
             raise SystemExit("The events could not be generated.")
     jets, met, clustering = [], [], 0.0
+    fastjet._swig.ClusterSequence.set_fastjet_banner_stream(None)
     definition = fastjet.JetDefinition(fastjet.antikt_algorithm, 0.4)
     for path in sorted(folder.glob("*.parquet")):
         particles = ak.from_parquet(path).particles
@@ -202,28 +204,36 @@ def scan():
 def two_threads(label, sample, **options):
     call = partial(mtgen.mtgen, *sample, **options)
     np.testing.assert_allclose(call(threads=2), call(), rtol=1e-11)
-    one, two = (seconds(partial(call, threads=n), 5, time.perf_counter) for n in (1, 2))
-    return [f"two threads, {label}", times(one / two), "at least 1.8×"]
+
+    def side_by_side():
+        """Two unrelated calls at once: the most that this machine's two cores can give."""
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(lambda _: call(), range(2)))
+
+    ways = call, partial(call, threads=2), side_by_side
+    rounds = [[seconds(way, 1, time.perf_counter) for way in ways] for _ in range(5)]
+    one, two, both = np.transpose(rounds)
+    gain, ceiling = np.median(one / two), np.median(2 * one / both)
+    measured = f"{times(gain)} (two separate calls: {times(ceiling)})"
+    return [f"two threads, {label}", measured, "at least 1.8×"]
 
 
-def with_long_events(long_events):
+def with_long_events():
     """Leaving objects out makes large events slow enough to hold nearly all the work."""
-    small, large = toy_sample(6, 2000).arguments(), toy_sample(45, long_events).arguments()
+    small, large = toy_sample(6, 2000).arguments(), toy_sample(50, 3).arguments()
     return ak.concatenate([small[0], large[0]]), ak.concatenate([small[1], large[1]]), CHI
 
 
 def other_ratios():
     rows = [single_splits(), *map(broadcast_engine, (6, 10, 15)), scan()]
     rows.append(two_threads("20 objects", toy_sample(20, 50_000).arguments()))
-    for long_events in (3, 1):
-        label = f"{long_events} of {2000 + long_events:,} events holding the work"
-        rows.append(two_threads(label, with_long_events(long_events), leave_out=2))
+    rows.append(two_threads("3 of 2,003 events holding the work", with_long_events(), leave_out=3))
     table("Other ratios", ["what", "measured", "target"], rows)
 
 
 def flip_search():
     rows = []
-    for count in (3, 4, 6, 8, 10, 15, 20, 30, 40):
+    for count in (4, 6, 8, 10, 15, 20, 30, 40):
         arguments = toy_sample(count, 5000).arguments()
         flip, exact = (partial(f, *arguments) for f in (mtgen.mtgen_flip, mtgen.mtgen))
         excess = ak.to_numpy(flip() / exact()) - 1

@@ -145,7 +145,7 @@ def main():
     share = 50 if parser.parse_args().quick else 1
     with tempfile.TemporaryDirectory() as folder:
         start_up = start_up_seconds(Path(folder))
-        workers_and_memory(Path(folder), 100_000 // share)
+        workers_and_memory(Path(folder), 200_000 // share)
         small_files(Path(folder), 2000 // share, start_up)
 
 
