@@ -131,6 +131,8 @@ def main():
     single_split_errors(args.seed)
     wrong, kinds = 0, KINDS + DEGENERATE
     for counts, total in ((range(13), args.events), (range(13, 27), args.large)):
+        if not total:
+            continue
         each, tally = -(-total // (len(counts) * len(kinds))), Counter()
         for count in counts:
             for kind in kinds:

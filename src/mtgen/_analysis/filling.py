@@ -87,7 +87,7 @@ def user_entries(axis: Any, values: ak.Array, wanted: Mask) -> Entries:
     return Entries((axis,), (flat[keep],), event[keep])
 
 
-def fill(variations: Mapping[str, Variation]) -> dict[str, hist.Hist]:
+def fill(variations: Mapping[str, Variation]) -> dict[str, "hist.Hist[Any]"]:
     """Every histogram. The first variation is the nominal one, and the first region inclusive."""
     nominal = next(iter(variations.values()))
     categories = {

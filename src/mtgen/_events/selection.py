@@ -108,7 +108,7 @@ class Objects:
         """
         pt, eta = self["pt"], self["eta"]
         central = True if eta_max is None else (np.abs(eta) < eta_max) | ~np.isfinite(eta)
-        return ((pt > pt_min) & central) | ~np.isfinite(pt)
+        return np.asarray(((pt > pt_min) & central) | ~np.isfinite(pt))
 
     def finite_events(self) -> Mask:
         """Whether all of an event's momenta are finite."""
