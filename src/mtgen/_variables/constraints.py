@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mtgen._engines.problem import A, B, Flags, Floats, Rules
+from mtgen._engines.problem import A, B, Flags, Floats, Objects, Rules
 from mtgen._engines.status import Status
 from mtgen._variables.events import Events
 from mtgen._variables.options import Options
@@ -44,6 +44,11 @@ def make_rules(events: Events, options: Options, status: NDArray[np.int8]) -> Ru
 
     symmetric = bool(np.array_equal(ranges[:, A], ranges[:, B]))
     return Rules(int(options.min_per_side), int(options.leave_out), numbers, ranges, symmetric)
+
+
+def counting_rules(objects: Objects, *, min_per_side: int = 0, leave_out: int = 0) -> Rules:
+    """Rules on how many objects go where, with no quantum numbers."""
+    return Rules(min_per_side, leave_out, np.zeros((0, len(objects.px))), np.zeros((0, 2, 2)), True)
 
 
 def _outside(total: Floats, lowest: float, highest: float) -> Flags:

@@ -15,7 +15,7 @@ from mtgen._engines.status import Status
 from mtgen._engines.workspace import MOST_OBJECTS
 from mtgen._errors import InputError
 from mtgen._variables.columns import Column, as_layout, either, flat_column
-from mtgen._variables.constraints import make_rules, mark
+from mtgen._variables.constraints import counting_rules, make_rules, mark
 from mtgen._variables.events import Events, prepare, read_chi, unusable
 from mtgen._variables.options import Options, check_options
 
@@ -134,13 +134,14 @@ def _cut_on_met(events: Events, options: Options, status: NDArray[np.int8]) -> N
 def compute(problem: Problem) -> Outcome:
     """Arrays of events × scan points."""
     if problem.variable in SEARCHED:
-        return outcome_of(problem, *minimise(problem))
+        minima, status = minimise(problem)
+        return outcome_of(problem, minima.upper, status)
     status = problem.status[:, np.newaxis]
     if problem.variable == "meff":
         objects, (px, py, _) = problem.objects, problem.events.missing
         with np.errstate(all="ignore"):
             scalar_sum = objects.sum_by_event(np.sqrt(objects.px**2 + objects.py**2))
-            return _finish(problem, (np.sqrt(px**2 + py**2) + scalar_sum)[:, np.newaxis], status)
+            return outcome_of(problem, (np.sqrt(px**2 + py**2) + scalar_sum)[:, np.newaxis], status)
 
     labels, status = _guess_split(problem)
     table = table_of(problem, labels)
@@ -151,17 +152,16 @@ def compute(problem: Problem) -> Outcome:
     for point in range(values.shape[1]):
         table.set_invisibles(problem.invisibles, point)
         values[:, point] = table.values(problem.objective)
-    return _finish(problem, values, np.repeat(status, values.shape[1], axis=1))
+    return outcome_of(problem, values, np.repeat(status, values.shape[1], axis=1))
 
 
 def _guess_split(problem: Problem) -> tuple[Labels, NDArray[np.int8]]:
     if problem.variable == "hemispheres":
         return hemisphere_labels(problem.objects), problem.status[:, np.newaxis]
-    no_numbers = np.zeros((0, len(problem.objects.px))), np.zeros((0, 2, 2))
     lightest = replace(
         problem,
         objective=MassQuadrature(),
-        rules=Rules(1, 0, *no_numbers, True),
+        rules=counting_rules(problem.objects, min_per_side=1),
         invisibles=problem.invisibles._replace(chi_a=np.zeros((1, 1)), chi_b=np.zeros((1, 1))),
     )
     minima, status = minimise(lightest)
@@ -200,11 +200,7 @@ def _refuse_large_events(objects: Objects, status: NDArray[np.int8]) -> None:
         )
 
 
-def outcome_of(problem: Problem, minima: Minima, status: NDArray[np.int8]) -> Outcome:
-    return _finish(problem, minima.upper, status)
-
-
-def _finish(problem: Problem, values: Floats, status: NDArray[np.int8]) -> Outcome:
+def outcome_of(problem: Problem, values: Floats, status: NDArray[np.int8]) -> Outcome:
     values = np.where(status <= Status.APPROXIMATE, values, np.nan)
     if problem.options.too_few == "zero":
         values[status == Status.TOO_FEW] = 0.0

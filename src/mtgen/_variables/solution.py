@@ -7,8 +7,9 @@ import numpy as np
 
 from mtgen._engines import search
 from mtgen._engines.hemispheres import hemisphere_labels
-from mtgen._engines.problem import OUT, A, Flags, Floats, Integers, Labels, Minima, Rules
+from mtgen._engines.problem import OUT, A, Flags, Floats, Integers, Labels, Minima
 from mtgen._engines.status import Status
+from mtgen._variables.constraints import counting_rules
 from mtgen._variables.evaluate import Problem, labels_of, minimise, outcome_of, table_of
 from mtgen._variables.results import events_giving_none, warn_about, with_nones
 
@@ -18,7 +19,7 @@ _HARDEST_FOR_LOWER_BOUND = 16
 def solution_records(problem: Problem) -> ak.Array:
     minima, status = minimise(problem)
     warn_about(status)
-    value = outcome_of(problem, minima, status).value[:, 0]
+    value = outcome_of(problem, minima.upper, status).value[:, 0]
     labels = labels_of(problem.objects, minima)
     too_large = np.flatnonzero(status == Status.TOO_MANY_OBJECTS)
     if len(too_large):
@@ -53,9 +54,8 @@ def _bound_large_events(problem: Problem, rows: Integers, minima: Minima, labels
     by_pt = np.lexsort((-np.hypot(objects.px, objects.py), event))
     hardest = by_pt[offsets[:-1, np.newaxis] + np.arange(_HARDEST_FOR_LOWER_BOUND)]
     core = objects.select(np.arange(len(rows) + 1) * hardest.shape[1], hardest.ravel())
-    leave_out, rules = problem.options.leave_out, None
-    if leave_out:
-        rules = Rules(0, int(leave_out), np.zeros((0, hardest.size)), np.zeros((0, 2, 2)), True)
+    leave_out = int(problem.options.leave_out)
+    rules = counting_rules(core, leave_out=leave_out) if leave_out else None
     unbalanced = problem.objective._replace(balanced=False)
     minima.lower[rows] = search.search(
         unbalanced, rules, core, invisibles, np.arange(len(rows))
