@@ -16,7 +16,7 @@ from samples.analysis_events import good_jets, met_of, nano_events, write_nano
 from samples.runs import mtgen_command
 
 import mtgen
-from mtgen._stack import LEAST_COFFEA
+from mtgen._requirements import LEAST_COFFEA
 
 ROOT = Path(__file__).parent.parent
 

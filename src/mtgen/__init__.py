@@ -17,13 +17,13 @@ from mtgen._errors import (
     ProcessorError,
     SearchLimitWarning,
 )
-from mtgen._stack import require_coffea
+from mtgen._requirements import require_coffea
 from mtgen._version import __version__
 
 if TYPE_CHECKING:
     from mtgen._analysis.processor import MTGenProcessor
     from mtgen._plots.event_display import display_event
-    from mtgen._plots.result import Result, load
+    from mtgen._plots.public_result import Result, load
     from mtgen._running.entry_points import read_events, run, save
     from mtgen._statistics.edges.edge import Edge, Edges
     from mtgen._statistics.edges.fit import fit_edges, fit_edges_vs_chi
@@ -81,7 +81,7 @@ __all__ = [
 _HOMES = {
     "_analysis.processor": "MTGenProcessor",
     "_plots.event_display": "display_event",
-    "_plots.result": "Result load",
+    "_plots.public_result": "Result load",
     "_running.entry_points": "read_events run save",
     "_statistics.edges.edge": "Edge Edges",
     "_statistics.edges.fit": "fit_edges fit_edges_vs_chi",

@@ -10,7 +10,7 @@ from samples.plot_results import edge_at, filled, result_of, with_edge, with_reg
 from mtgen._errors import InputError, MTGenWarning
 from mtgen._plots.edges import edge_figure, edge_scan_figure, save_edge_plot
 from mtgen._plots.frame import Mark, View
-from mtgen._plots.result import Result
+from mtgen._plots.public_result import Result
 from mtgen._plots.samples import overlay, stack
 from mtgen._plots.series import select
 from mtgen._plots.style import file_stem, house_style, save, unused_stem

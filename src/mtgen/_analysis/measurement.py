@@ -14,11 +14,11 @@ from mtgen._engines.problem import Momenta, offsets_of
 from mtgen._engines.status import Status
 from mtgen._errors import ConfigError
 from mtgen._objects.flat import Floats, Mask, Objects
+from mtgen._variables.algorithms import Problem, labels_of, minimise
 from mtgen._variables.coordinates import cartesian, mass_squared
 from mtgen._variables.evaluate import compute, pose
 from mtgen._variables.events import Events, from_momenta
 from mtgen._variables.flattening import Column
-from mtgen._variables.kernels import Problem, labels_of, minimise
 from mtgen._variables.options import QuantumNumber
 
 _LEPTON_CODES = {"electron_number": (11,), "muon_number": (13,), "lepton_number": (11, 13, 15)}

@@ -14,7 +14,7 @@ from typing import Any
 from mtgen._cli import commands
 from mtgen._cli.citations import CITATIONS
 from mtgen._errors import MTGenError, MTGenWarning
-from mtgen._stack import require_coffea
+from mtgen._requirements import require_coffea
 from mtgen._version import __version__
 
 COMMANDS = tuple(module.name for module in pkgutil.iter_modules(commands.__path__))

@@ -13,7 +13,7 @@ from mtgen._config.loading import ConfigSource, load_config
 from mtgen._config.samples import absolute_path
 from mtgen._errors import MTGenWarning
 from mtgen._io.files import describe, read, split
-from mtgen._plots.result import Result
+from mtgen._plots.public_result import Result
 from mtgen._running.run import list_files, run_config
 from mtgen._running.saving import save_output
 

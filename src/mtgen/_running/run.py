@@ -12,7 +12,7 @@ from mtgen._analysis.processor import MTGenProcessor
 from mtgen._config.config import Config
 from mtgen._errors import ConfigError, FileError
 from mtgen._io.info import Span
-from mtgen._plots.result import Result, plotter
+from mtgen._plots.public_result import Result, plotter
 from mtgen._results.finished_run import FinishedRun, require_same_processor, require_same_settings
 from mtgen._results.folder import claim
 from mtgen._results.outside_sums import take_sums

@@ -11,7 +11,7 @@ from mtgen._config.loading import laid_over
 from mtgen._errors import ConfigError, InputError
 from mtgen._io.files import describe
 from mtgen._io.info import Span
-from mtgen._plots.result import Result, plotter
+from mtgen._plots.public_result import Result, plotter
 from mtgen._results.finished_run import differences
 from mtgen._results.folder import claim
 from mtgen._results.outside_sums import require_processor_output, take_sums

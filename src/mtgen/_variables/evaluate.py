@@ -9,18 +9,18 @@ from mtgen._engines.objectives import Spatial, Transverse
 from mtgen._engines.problem import Floats, Invisibles
 from mtgen._engines.status import Status
 from mtgen._errors import InputError
-from mtgen._variables import kernels
+from mtgen._variables import algorithms
+from mtgen._variables.algorithms import Outcome, Problem
 from mtgen._variables.constraints import make_rules, mark
 from mtgen._variables.events import Events, prepare, read_chi, unusable
 from mtgen._variables.flattening import Column, as_layout, either, flat_column
-from mtgen._variables.kernels import Outcome, Problem
 from mtgen._variables.options import Options, check_options
 from mtgen._variables.table import VARIABLES
 
 
 def compute(problem: Problem) -> Outcome:
     """Arrays of events × scan points."""
-    outcome: Outcome = getattr(kernels, problem.variable.kernel)(problem)
+    outcome: Outcome = getattr(algorithms, problem.variable.kernel)(problem)
     return outcome
 
 

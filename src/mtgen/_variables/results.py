@@ -14,7 +14,7 @@ from mtgen._engines.problem import Flags
 from mtgen._engines.status import Status
 from mtgen._engines.workspace import MOST_OBJECTS
 from mtgen._errors import NonFiniteWarning, SearchLimitWarning
-from mtgen._variables.kernels import Outcome, Problem
+from mtgen._variables.algorithms import Outcome, Problem
 from mtgen._variables.layouts import Index64, IndexedOptionArray, NumpyArray, RegularArray
 
 _PACKAGE = str(Path(__file__).parent.parent)

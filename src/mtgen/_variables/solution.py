@@ -10,8 +10,8 @@ from mtgen._engines import search
 from mtgen._engines.hemispheres import hemisphere_labels
 from mtgen._engines.problem import OUT, A, Flags, Floats, Integers, Labels, Minima
 from mtgen._engines.status import Status
+from mtgen._variables.algorithms import Problem, labels_of, minimise, outcome_of, table_of
 from mtgen._variables.constraints import counting_rules
-from mtgen._variables.kernels import Problem, labels_of, minimise, outcome_of, table_of
 from mtgen._variables.layouts import Index64, ListOffsetArray, NumpyArray, RecordArray
 from mtgen._variables.results import events_giving_none, warn_about, with_nones
 

@@ -1,4 +1,4 @@
-"""Every variable, described once. A new one needs a row here, and a function in ``kernels``."""
+"""Every variable, described once. A new one needs a row here, and a function in ``algorithms``."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ class Variable:
     label: str
     options: frozenset[str]
     kernel: str
-    """Its function in ``kernels``, by name, so that reading a config does not import numba."""
+    """Its function in ``algorithms``, by name, so that reading a config does not import numba."""
     has_invisibles: bool = True
     """Whether it depends on a trial mass."""
     ignores_pz: bool = False

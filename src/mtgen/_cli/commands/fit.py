@@ -83,7 +83,7 @@ def main(args: argparse.Namespace) -> int:
 
 def _from_result(folder: Path, args: argparse.Namespace) -> list[_Target]:
     from mtgen._config.selection import INCLUSIVE
-    from mtgen._plots.result import load
+    from mtgen._plots.public_result import load
     from mtgen._plots.series import select
     from mtgen._results.processes import unscaled_simulation
     from mtgen._results.result import histogram_names, require_known, require_unblinded

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     from mtgen._cli.result_table import print_result
-    from mtgen._plots.result import plotter
+    from mtgen._plots.public_result import plotter
     from mtgen._results.merge import merge
 
     result = merge(args.results, args.output, args.overwrite, plotter(args.plots is not False))

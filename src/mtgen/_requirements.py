@@ -5,7 +5,7 @@ from importlib import metadata
 
 from mtgen._errors import MTGenError
 
-LEAST_COFFEA = (2026, 9)
+LEAST_COFFEA = (2025, 7)
 
 
 class OldStackError(MTGenError, ImportError):
