@@ -7,7 +7,8 @@ from contextlib import ExitStack
 from typing import Any
 
 from mtgen._config.run_settings import RunSettings
-from mtgen._running.pool import InProcessPool, Item, Pool, Value, WorkerDied, usable_cores
+from mtgen._cores import usable_cores
+from mtgen._running.pool import InProcessPool, Item, Pool, Value, WorkerDied
 
 # A worker takes seconds to import its libraries, so workers must save more than this.
 SECONDS_WORTH_WORKERS = 3.0

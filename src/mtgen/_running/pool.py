@@ -82,13 +82,6 @@ class InProcessPool:
                 second.shutdown(cancel_futures=True)
 
 
-def usable_cores() -> int:
-    """Cores that this process may use, within its affinity and its container's quota."""
-    from loky import cpu_count
-
-    return int(cpu_count())
-
-
 @contextmanager
 def spawning_workers() -> Iterator[None]:
     """Processes spawned inside have one thread, and do not run the user's script again."""
