@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from mtgen._errors import NotAVectorError
 from mtgen._variables.coordinates import cartesian, mass_squared, require_coordinates
+from mtgen._variables.flattening import as_numpy as as_numpy
+from mtgen._variables.flattening import flat_columns as flat_columns
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -137,43 +139,6 @@ def side_by_side(kinds: Sequence[Objects]) -> Objects:
         for name, dtype in types.items()
     }
     return Objects(np.sum([kind.counts for kind in kinds], axis=0), columns)
-
-
-def flat_columns(
-    array: ak.Array, names: Sequence[str]
-) -> tuple[NDArray[np.int64], dict[str, NDArray[Any]]]:
-    """Counts, and each field without its lists. A missing value or event shows as NaN."""
-    if _is_plain(array.layout, names):
-        offsets, records = np.asarray(array.layout.offsets.data), array.layout.content
-        span = slice(offsets[0], offsets[-1])
-        counts = np.diff(offsets).astype(np.int64, copy=False)
-        return counts, {name: np.asarray(records.content(name).data)[span] for name in names}
-    objects = array[list(dict.fromkeys(names))]
-    lists = objects.type.content
-    if isinstance(lists, ak.types.OptionType):
-        placeholder = ak.Array([[dict.fromkeys(names, np.nan)]])
-        place = np.where(ak.is_none(objects), len(objects), np.arange(len(objects)))
-        plain = ak.without_parameters(ak.fill_none(objects, [], axis=0))
-        objects, lists = ak.concatenate([plain, placeholder])[place], lists.content
-    if isinstance(lists.content, ak.types.OptionType):
-        objects = ak.drop_none(objects, axis=1)
-    records = ak.flatten(objects)
-    counts = ak.to_numpy(ak.num(objects)).astype(np.int64, copy=False)
-    return counts, {name: as_numpy(records[name]) for name in names}
-
-
-def _is_plain(layout: Any, names: Sequence[str]) -> bool:
-    """Whether the fields are bare buffers, which can be taken without awkward's overhead."""
-    is_records = isinstance(layout, ak.contents.ListOffsetArray) and layout.content.is_record
-    return is_records and all(layout.content.content(name).is_numpy for name in names)
-
-
-def as_numpy(values: Any) -> NDArray[Any]:
-    """A flat array as numpy, with NaN for None."""
-    plain = ak.to_numpy(values) if isinstance(values, ak.Array) else np.asanyarray(values)
-    if np.ma.is_masked(plain):
-        return np.asarray(np.ma.filled(plain.astype(np.float64), np.nan))
-    return np.asarray(plain)
 
 
 def momentum_fields(array: ak.Array) -> dict[str, str]:

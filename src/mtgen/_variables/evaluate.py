@@ -82,7 +82,7 @@ def _trial_masses(
 
 
 def _scan_points(chis: Any) -> Floats:
-    masses, absent = flat_column(as_layout(chis, "chis"), "chis")
+    masses, absent = flat_column(as_layout(chis, "chis"), "chis").for_kernels()
     if not len(masses) or len(unusable(masses)) or masses.min() < 0 or np.any(absent):
         raise InputError(f"chis must list one or more masses, finite and not negative: got {chis}.")
     return masses

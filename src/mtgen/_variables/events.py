@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mtgen._engines.problem import Flags, Floats, Integers, Momenta, offsets_of
+from mtgen._engines.problem import Flags, Floats, Integers, Momenta
 from mtgen._engines.status import Status
 from mtgen._errors import InputError
 from mtgen._variables.coordinates import cartesian, mass_squared, require_coordinates
@@ -15,8 +15,9 @@ from mtgen._variables.flattening import (
     as_layout,
     either,
     flat_column,
-    flat_columns,
     list_columns,
+    only_objects,
+    record_columns,
 )
 from mtgen._variables.layouts import RegularArray, fields_of, is_untyped
 
@@ -72,12 +73,10 @@ class Events:
                 f"{argument} does not have a number for each object of event {differing[0]}. "
                 "Apply the same selection to both."
             )
-        column = lists.columns[""]
-        if self.kept is None:
-            return column
-        return Column(
-            column.values[self.kept], None if column.absent is None else column.absent[self.kept]
-        )
+        columns = lists.columns
+        if self.kept is not None:
+            _, columns = only_objects(lists.offsets, columns, self.kept)
+        return columns[""].for_kernels()
 
 
 def prepare(
@@ -144,16 +143,15 @@ def _read_objects(
             f"{argument} must hold a list of vectors for each event, but has "
             f"{layout.purelist_depth} dimension(s). For one event, slice it with [i : i + 1]."
         )
-    given_offsets, absent, columns = list_columns(layout, fields, argument)
+    given_offsets, absent, _, columns = list_columns(layout, fields, argument)
     if untyped:
         columns = dict.fromkeys(("px", "py", "pz", "mass"), columns[""])
-    values = {role: column.values for role, column in columns.items()}
     offsets, left_out = given_offsets, either(*(column.absent for column in columns.values()))
     kept = None if left_out is None else ~left_out
     absent = left_out if single else absent
     if kept is not None:
-        values = {role: column[kept] for role, column in values.items()}
-        offsets = offsets_of(kept.astype(np.int64))[given_offsets]
+        offsets, columns = only_objects(given_offsets, columns, kept)
+    values = {role: column.for_kernels().values for role, column in columns.items()}
     momentum = cartesian(values)
     return Momenta(offsets, *momentum, mass_squared(values, *momentum)), absent, given_offsets, kept
 
@@ -163,7 +161,7 @@ def _read_missing(met: Any, events: int, spatial: bool) -> tuple[Missing, Flags 
     layout = as_layout(met, argument)
     require_length(len(layout), events, argument)
     if is_untyped(layout):
-        zeros, absent = flat_column(layout, argument)
+        zeros, absent = flat_column(layout, argument).for_kernels()
         return (zeros, zeros, zeros), absent
     fields = require_coordinates(fields_of(layout), 3 if spatial else 2, argument)
     if layout.purelist_depth != 1:
@@ -171,8 +169,8 @@ def _read_missing(met: Any, events: int, spatial: bool) -> tuple[Missing, Flags 
             f"{argument} must hold one vector for each event, not a list. "
             f"If each list has one entry, pass ak.firsts({argument})."
         )
-    columns = flat_columns(layout, fields, argument)
-    momentum = cartesian({role: column.values for role, column in columns.items()})
+    columns = record_columns(layout, fields, argument)
+    momentum = cartesian({role: column.for_kernels().values for role, column in columns.items()})
     return momentum, either(*(column.absent for column in columns.values()))
 
 
@@ -188,7 +186,7 @@ def read_chi(chi: Any, events: int, argument: str) -> Column:
         raise InputError(f"{argument} must be a number, or one for each event: got {chi!r}.")
     layout = as_layout(chi, argument)
     require_length(len(layout), events, argument)
-    column = flat_column(layout, argument)
+    column = flat_column(layout, argument).for_kernels()
     negative = np.flatnonzero((column.values < 0) & np.isfinite(column.values))
     if len(negative):
         raise InputError(
