@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
-from math import prod
-from typing import Annotated, Any, Literal
+from collections.abc import Iterable, Mapping
+from functools import cache
+from math import fsum, prod
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
+from mtgen._config.cross_sections import CrossSectionTable
 from mtgen._config.detector import Detector, OptionalDetector
 from mtgen._config.document import KeyPath
 from mtgen._config.fields import (
@@ -17,6 +19,7 @@ from mtgen._config.fields import (
     NonNegative,
     Positive,
     Section,
+    by_era,
     offered,
     spellings,
 )
@@ -27,7 +30,15 @@ from mtgen._config.presentation import Group, Label
 from mtgen._config.reading import ReadOptions
 from mtgen._config.run_settings import RunSettings
 from mtgen._config.samples import Sample
-from mtgen._config.selection import EVENT_QUANTITIES, INCLUSIVE, CutKinds, Cuts, check_quantity
+from mtgen._config.scan import ScanPoint, matching_flags
+from mtgen._config.selection import (
+    CUTS_BY_ERA,
+    EVENT_QUANTITIES,
+    INCLUSIVE,
+    CutKinds,
+    Cuts,
+    check_quantity,
+)
 from mtgen._config.variants import Variant
 from mtgen._config.variations import NOMINAL, Fraction, ScaleFactors, Variations
 from mtgen._errors import ConfigError, InputError
@@ -37,11 +48,15 @@ FORMAT_VERSION = 1
 MAX_CELLS = 20_000_000
 
 Met = Literal["auto", "measured", "balanced"]
-Engine = Literal["auto", "search", "broadcast"]
+Engine = Literal["auto", "search", "broadcast", "reference"]
 
+T = TypeVar("T")
+
+_UNLISTED = Sample()
 _OWN_MET = "To choose one of the file's METs, write `input: {{met: {}}}`"
 # These change how a result is shown or fitted, and none of its sums.
 PRESENTATION_KEYS = frozenset(("groups", "label", "luminosity_uncertainty"))
+SAMPLE_PRESENTATION_KEYS = frozenset(("label", "colour"))
 OUTSIDE_THE_ANALYSIS = PRESENTATION_KEYS | {"format_version", "samples", "luminosity_fb", "run"}
 # Taken by the processor's output, its axes, or the per-event files.
 RESERVED_NAMES = frozenset(
@@ -61,8 +76,8 @@ class Config(Section):
     format_version: Annotated[int, Field(ge=1), AS_NUMBER] = FORMAT_VERSION
     samples: dict[Annotated[str, Field(min_length=1)], Sample] = Field(default_factory=dict)
     """Samples by name, or the path of a coffea fileset JSON."""
-    luminosity_fb: Positive | None = None
-    """Simulated samples are scaled to this."""
+    luminosity_fb: Annotated[float | dict[str, float], by_era(Positive)] | None = None
+    """Simulated samples are scaled to this, in 1/fb: one number, or one for each era."""
     luminosity_uncertainty: Fraction | None = None
     """Its relative error, for bands, limits and fits."""
     chi: NonNegative = 0.0
@@ -152,6 +167,9 @@ class Config(Section):
         kinds = list(CutKinds.model_fields)
         for key in self.selection:
             check_quantity("selection", key, list(EVENT_QUANTITIES), kinds)
+        for name, sample in self.samples.items():
+            for key in sample.selection:
+                check_quantity(f"samples.{name}.selection", key, list(EVENT_QUANTITIES), kinds)
         for name, cuts in self.regions.items():
             if "lumi_mask" in cuts:
                 raise ValueError(f"regions.{name}.lumi_mask: the mask belongs under selection")
@@ -214,9 +232,22 @@ class Config(Section):
 
     @property
     def triggers(self) -> list[str]:
-        """Those of the selection and of every region."""
-        every = (self.selection, *self.regions.values())
-        return list(dict.fromkeys(name for cuts in every for name in cuts.get("triggers", ())))
+        """Those of the selection and of every region, in any era. See also ``for_sample``."""
+        names: list[str] = []
+        for cuts in (self.selection, *self.regions.values()):
+            given = cuts.get("triggers", ())
+            for of_era in given.values() if isinstance(given, dict) else [given]:
+                names += of_era
+        return list(dict.fromkeys(names))
+
+    @property
+    def lumi_masks(self) -> list[str]:
+        """The path of every luminosity mask, in any era or sample."""
+        paths: list[str] = []
+        for cuts in (self.selection, *(sample.selection for sample in self.samples.values())):
+            if given := cuts.get("lumi_mask"):
+                paths += given.values() if isinstance(given, dict) else [given]
+        return list(dict.fromkeys(paths))
 
     @property
     def has_b_tags(self) -> bool:
@@ -263,10 +294,22 @@ class Config(Section):
                 )
 
     def for_sample(self, sample: str) -> "Config":
-        """With the sample's own objects, met and detector in the place of the common ones."""
-        if (own := self.samples.get(sample)) is None:
-            return self
-        update: dict[str, Any] = {"met": own.met} if own.met else {}
+        """As it applies to one sample: with its own keys, and with nothing left by era."""
+        own = self.samples.get(sample, _UNLISTED)
+        regions = self.regions
+        if own.selection.get("triggers", ()) is None:
+            regions = {name: cuts | {"triggers": None} for name, cuts in regions.items()}
+        update: dict[str, Any] = {
+            "luminosity_fb": self.luminosity_of(sample),
+            "selection": self._cuts_of(sample, "selection", self.selection | own.selection),
+            "regions": {
+                name: self._cuts_of(sample, f"regions.{name}", cuts)
+                for name, cuts in regions.items()
+            },
+        }
+        update = {key: value for key, value in update.items() if value != getattr(self, key)}
+        if own.met:
+            update["met"] = own.met
         if own.jets:
             jets = self.jets.model_dump(exclude_unset=True)
             jets = keys_for_source(jets, own.jets.source) if own.jets.source else jets
@@ -280,6 +323,132 @@ class Config(Section):
         elif own.detector is False:
             update["detector"] = None
         return self.model_copy(update=update) if update else self
+
+    def _cuts_of(self, sample: str, where: str, cuts: dict[str, Any]) -> dict[str, Any]:
+        own = {}
+        for key, cut in cuts.items():
+            if key not in CUTS_BY_ERA or not isinstance(cut, dict):
+                own[key] = cut
+            elif key == "lumi_mask" and not self.is_data(sample):
+                # Simulation keeps the row of the cutflow, though no mask applies to it.
+                own[key] = cut.get(self.era_of(sample), next(iter(cut.values())))
+            else:
+                own[key] = self._in_era(sample, f"{where}.{key}", cut)
+        return {key: cut for key, cut in own.items() if cut is not None}
+
+    def _in_era(self, sample: str, key: str, values: Mapping[str, T]) -> T:
+        era = self.era_of(sample)
+        if era is None:
+            raise ConfigError(
+                f"{key} is given by era, and sample {sample!r} has none. "
+                f"Set samples.{sample}.era to one of {', '.join(values)}."
+            )
+        if era not in values:
+            raise ConfigError(
+                f"{key} lacks the era {era!r} of sample {sample!r}. "
+                f"Add it there, or set samples.{sample}.era to one of {', '.join(values)}."
+            )
+        return values[era]
+
+    def era_of(self, sample: str) -> str | None:
+        return self.samples.get(sample, _UNLISTED).era
+
+    def luminosity_of(self, sample: str) -> float | None:
+        """That of the sample's era. Data with no era stand for all the eras."""
+        if not isinstance(self.luminosity_fb, dict):
+            return self.luminosity_fb
+        is_scaled = sample in self.samples and not self.is_data(sample)
+        if self.era_of(sample) is None and not is_scaled:
+            return self.total_luminosity_fb
+        return self._in_era(sample, "luminosity_fb", self.luminosity_fb)
+
+    @property
+    def total_luminosity_fb(self) -> float | None:
+        """The sum over the eras that have a sample."""
+        if not isinstance(self.luminosity_fb, dict):
+            return self.luminosity_fb
+        eras = {sample.era for sample in self.samples.values()} - {None} or self.luminosity_fb
+        return fsum(value for era, value in self.luminosity_fb.items() if era in eras)
+
+    def warnings(self) -> list[str]:
+        """What is allowed, but is likely to give yields that the user does not mean."""
+        simulated = {x.era: name for name, x in self.samples.items() if x.era and not x.is_data}
+        if len(simulated) < 2 or not isinstance(self.luminosity_fb, float):
+            return []
+        samples = ", ".join(f"{name!r} ({era})" for era, name in simulated.items())
+        eras = ", ".join(f"{era}: ..." for era in simulated)
+        return [
+            f"samples {samples} are of different eras, but each is scaled to all of luminosity_fb "
+            f"({self.luminosity_fb:g}). Give each era its own: `luminosity_fb: {{{eras}}}`."
+        ]
+
+    def points_of(self, sample: str, flags: Iterable[str]) -> dict[str, str]:
+        """The samples that a scan gives for these branches, each with the branch that flags it.
+
+        A sample that is one point gives itself, and any other sample nothing.
+        """
+        own = self.samples.get(sample, _UNLISTED)
+        if own.point:
+            return {sample: own.point.flag}
+        found = matching_flags(own.scan, flags) if own.scan else []
+        return {f"{sample}_{flag.suffix}": flag.branch for flag in found}
+
+    def with_points(self, flags: Mapping[str, Iterable[str]]) -> "Config":
+        """With each scan replaced by one sample a point. ``flags`` has each scan's branches."""
+        scans = {
+            name: self._points(name, flags.get(name, ()))
+            for name, sample in self.samples.items()
+            if sample.scan
+        }
+        if not scans:
+            return self
+        samples: dict[str, Sample] = {}
+        for name, sample in self.samples.items():
+            points = {f"{name}_{suffix}": point for suffix, point in scans.get(name, {}).items()}
+            if taken := points.keys() & (self.samples.keys() | samples.keys()):
+                raise ConfigError(
+                    f"samples.{name}.scan gives a sample {min(taken)!r}, and there is one of that "
+                    "name already. Rename one of them."
+                )
+            samples |= points or {name: sample}
+        groups = {}
+        for name, group in self.groups.items():
+            groups |= _groups_of_points(name, group, scans)
+        return self.model_copy(update={"samples": samples, "groups": groups}).with_cross_sections()
+
+    def _points(self, name: str, flags: Iterable[str]) -> dict[str, Sample]:
+        """The points of a scan, under the numbers in their names."""
+        scan = self.samples[name]
+        assert scan.scan is not None
+        points = {}
+        for flag in matching_flags(scan.scan, flags):
+            update: dict[str, Any] = {"scan": None, "point": ScanPoint(of=name, flag=flag.branch)}
+            if scan.label:
+                update["label"] = f"{scan.label} ({flag.suffix.replace('_', ', ')})"
+            if scan.alternative and self.samples.get(scan.alternative.of, _UNLISTED).scan:
+                nominal = f"{scan.alternative.of}_{flag.suffix}"
+                update["alternative"] = scan.alternative.model_copy(update={"of": nominal})
+            points[flag.suffix] = scan.model_copy(update=update | flag.masses)
+        if not points:
+            raise ConfigError(
+                f"samples.{name}.scan: no branch of its files matches {scan.scan!r}. "
+                "`mtgen inspect FILE` lists a file's mass points, and the pattern to write."
+            )
+        return points
+
+    def with_cross_sections(self) -> "Config":
+        """With a number for each sample that has a mass and a table. This reads the tables."""
+        read_once = cache(CrossSectionTable.read)
+        samples = dict(self.samples)
+        for name, sample in self.samples.items():
+            if sample.cross_section_table and sample.cross_section_pb is None:
+                try:
+                    table = read_once(sample.cross_section_table)
+                    samples[name] = sample if sample.scan else sample.with_cross_section(table)
+                except ConfigError as error:
+                    cause = str(error).rstrip(".")
+                    raise ConfigError(f"samples.{name}.cross_section_pb: {cause}.") from None
+        return self.model_copy(update={"samples": samples})
 
     def is_data(self, sample: str) -> bool:
         return sample in self.samples and self.samples[sample].is_data
@@ -296,8 +465,12 @@ class Config(Section):
         own = self.samples[sample]
         tree = {"tree": own.trees[path]} if path in own.trees else {}
         layers = [options.model_dump(exclude_unset=True) for options in (self.input, own.input)]
+        if own.is_data and self.input.weight:
+            # A weight named at the top level is simulation's. In data that branch may hold 0.
+            layers[0]["weight"] = "none"
         try:
-            return ReadOptions.model_validate(layers[0] | layers[1] | tree)
+            options = ReadOptions.model_validate(layers[0] | layers[1] | tree)
+            return options.for_scan(own.point.flag if own.point else own.scan)
         except ValidationError as error:
             problem = explain(error, ReadOptions, {})
             raise ConfigError(f"samples.{sample}.input clashes with input: {problem}") from None
@@ -305,13 +478,34 @@ class Config(Section):
     def analysis_settings(self, sample: str) -> dict[str, Any]:
         """Everything that changes the sample's unscaled histograms, as JSON values."""
         unrelated = set(OUTSIDE_THE_ANALYSIS)
-        return self.for_sample(sample).model_dump(mode="json", exclude=unrelated) | {
+        own = self.for_sample(sample)
+        return own.model_dump(mode="json", exclude=unrelated) | {
             "chi": self.chi_of(sample),
             "input": self.read_options(sample).model_dump(mode="json"),
             "is_data": self.is_data(sample),
             # The cutflow and the axes follow the order of these keys, which sorted JSON loses.
-            "order": [list(self.selection), list(self.regions)],
+            "order": [list(own.selection), list(own.regions)],
         }
+
+
+def _groups_of_points(
+    name: str, group: Group, scans: Mapping[str, Mapping[str, Sample]]
+) -> dict[str, Group]:
+    """A group of scans, such as one model's eras, becomes a group for each mass point."""
+    if not scans.keys() & set(group.samples):
+        return {name: group}
+    if others := set(group.samples) - scans.keys():
+        raise ConfigError(f"groups.{name} holds a scan, and {min(others)!r}, which is none.")
+    members: dict[str, list[str]] = {}
+    for scan in group.samples:
+        for suffix in scans[scan]:
+            members.setdefault(suffix, []).append(f"{scan}_{suffix}")
+    groups = {}
+    for suffix, samples in members.items():
+        label = group.label and f"{group.label} ({suffix.replace('_', ', ')})"
+        update = {"samples": tuple(samples), "label": label}
+        groups[f"{name}_{suffix}"] = group.model_copy(update=update)
+    return groups
 
 
 def check_histogram_name(name: str) -> None:

@@ -7,7 +7,16 @@ from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Annotated, Any, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    WithJsonSchema,
+)
 
 
 class Section(BaseModel):
@@ -95,3 +104,24 @@ Name = Annotated[
 Names = Annotated[
     tuple[Name, ...], BeforeValidator(_as_list, json_schema_input_type=Name | list[Name])
 ]
+
+
+def by_era(kind: Any) -> PlainValidator:
+    """Accept one value of this kind, or a mapping from the names of eras to such values."""
+    mapping = Annotated[dict[Name, kind], Field(min_length=1)]
+
+    def validated(given: Any) -> Any:
+        return TypeAdapter(mapping if isinstance(given, Mapping) else kind).validate_python(given)
+
+    return PlainValidator(validated, json_schema_input_type=kind | mapping)
+
+
+def _known_colour(colour: str) -> str:
+    from matplotlib.colors import is_color_like
+
+    if not is_color_like(colour):
+        raise ValueError(f'{colour[:40]!r} is no colour. Give a name such as red, or "#3f90da"')
+    return colour
+
+
+Colour = Annotated[str, AfterValidator(_known_colour)]

@@ -7,7 +7,7 @@ from typing import Any
 
 from mtgen._config.config import Config, keys_for_source, parse_config
 from mtgen._config.document import KeyPath, read_document
-from mtgen._config.samples import absolute_path
+from mtgen._config.samples import absolute_path, with_anchored_mask
 from mtgen._errors import ConfigError
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -64,9 +64,9 @@ def _from_keys(keys: dict[str, Any], folder: Path, lines: Mapping[KeyPath, int])
     config = parse_config(keys, lines)
     samples = {name: sample.anchored(samples_folder) for name, sample in config.samples.items()}
     anchored: dict[str, Any] = {"samples": samples}
-    if (mask := config.selection.get("lumi_mask")) and "://" not in mask:
-        anchored["selection"] = config.selection | {"lumi_mask": str(absolute_path(mask, folder))}
-    return config.model_copy(update=anchored)
+    if "lumi_mask" in config.selection:
+        anchored["selection"] = with_anchored_mask(config.selection, folder)
+    return config.model_copy(update=anchored).with_cross_sections()
 
 
 def _is_fileset(keys: Mapping[str, Any]) -> bool:

@@ -8,6 +8,7 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    PrivateAttr,
     Tag,
     field_validator,
     model_validator,
@@ -122,6 +123,18 @@ class ReadOptions(_Block):
     parents: _Codes = Field(
         default=(), description="PDG codes of the pair, for the generator history."
     )
+
+    _scan: str | None = PrivateAttr(default=None)
+
+    @property
+    def scan(self) -> str | None:
+        """The pattern of the branches that flag the sample's mass points, if it has any."""
+        return self._scan
+
+    def for_scan(self, pattern: str | None) -> "ReadOptions":
+        options = self.model_copy()
+        options._scan = pattern
+        return options
 
     @field_validator("unit", mode="before")
     @classmethod

@@ -19,11 +19,13 @@ from pydantic import (
 )
 from pydantic_core import to_jsonable_python
 
+from mtgen._config.cross_sections import CrossSectionTable
 from mtgen._config.detector import OwnDetector
-from mtgen._config.fields import Name, NonNegative, Positive, Section, offered, spellings
+from mtgen._config.fields import Colour, Name, NonNegative, Positive, Section, offered, spellings
 from mtgen._config.objects import Branch, BTag, ObjectCuts
 from mtgen._config.reading import ReadOptions
-from mtgen._config.selection import Range
+from mtgen._config.scan import ScanPattern, ScanPoint, placeholders
+from mtgen._config.selection import OwnCuts, Range
 from mtgen._config.variations import Fraction
 
 OwnSource = Literal["cluster", "stored", "particles"]
@@ -36,6 +38,7 @@ _METADATA_KEYS = {
     "cross_section": "cross_section_pb",
     "xsec": "cross_section_pb",
     "chi": "chi",
+    "year": "era",
     "is_data": "is_data",
     "isData": "is_data",
 }
@@ -83,7 +86,24 @@ class Sample(Section):
         BeforeValidator(_as_list, json_schema_input_type=str | list[str] | dict[str, Any]),
     ] = ()
     """Paths, globs or URLs. Relative paths start at the config's folder."""
-    cross_section_pb: Positive | None = None
+    era: Name | None = None
+    """The data-taking period, such as 2018 or 2016_PreVFP. By default the metadata's year."""
+    cross_section_pb: Annotated[
+        Positive | None, BeforeValidator(lambda x: x, json_schema_input_type=float | str | None)
+    ] = None
+    """A number, or the path of a table of cross-sections by mass. By default the files' own."""
+    cross_section_table: FileName | None = None
+    """The table that cross_section_pb named. mtgen fills this in."""
+    cross_section_uncertainty: NonNegative | None = None
+    """The relative theory uncertainty, for the lines of a limit plot. By default the table's."""
+    scan: ScanPattern | None = None
+    """The branches that flag mass points, as in "GenModel_T2tt_{mass}_{invisible_mass}". Each
+    point becomes a sample. Write {other} for any further number in their names."""
+    point: ScanPoint | None = None
+    """Which point of which scan this sample is. mtgen fills this in."""
+    selection: OwnCuts = Field(default_factory=dict)
+    """Overrides the top-level selection, key by key. An empty list or null waives a cut, and
+    `triggers: []` waives the regions' triggers too."""
     chi: NonNegative | None = None
     """Overrides the top-level chi."""
     jets: SampleJets | None = None
@@ -108,6 +128,12 @@ class Sample(Section):
     """The parent's, which makes the sample a template of `mtgen mass` and a point of a limit."""
     invisible_mass: NonNegative | None = None
     """The true one, for a fit of both masses. It does not set chi."""
+    calibration: bool = False
+    """A fully simulated signal of known mass, by which `mtgen mass` corrects its templates."""
+    label: str | None = None
+    """What the plots call the sample. By default its name."""
+    colour: Colour | None = None
+    """A matplotlib colour, such as red or "#3f90da"."""
     alternative: Alternative | None = None
     uncertainties: dict[Name, Fraction] = Field(default_factory=dict)
     """Relative errors on the sample's rate. Samples that share a name move together."""
@@ -126,7 +152,11 @@ class Sample(Section):
         if not isinstance(entry, Mapping):
             return entry
         keys = {key: value for key, value in entry.items() if key not in _COFFEA_CACHES}
+        if "color" in keys and "colour" not in keys:
+            keys["colour"] = keys.pop("color")
         keys = keys_from_metadata(keys.get("metadata") or {}) | keys
+        if _names_a_table(keys.get("cross_section_pb")):
+            keys["cross_section_table"] = os.fspath(keys.pop("cross_section_pb"))
         treename = keys.pop("treename", None)
         trees = _trees_of(keys.get("files"), treename)
         if not trees or not any(trees.values()):
@@ -139,10 +169,31 @@ class Sample(Section):
 
     @model_validator(mode="after")
     def _data_is_not_scaled(self) -> "Sample":
-        if self.is_data and (self.cross_section_pb or self.sum_of_weights != "events"):
+        has_cross_section = self.cross_section_pb or self.cross_section_table
+        if self.is_data and (has_cross_section or self.sum_of_weights != "events"):
             raise ValueError(
                 "data is never scaled. Remove is_data, or cross_section_pb and sum_of_weights"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _masses_are_known(self) -> "Sample":
+        if self.scan:
+            if self.is_data or self.point:
+                raise ValueError(f"scan cannot go with {'is_data' if self.is_data else 'point'}")
+            for key in placeholders(self.scan):
+                if getattr(self, key, None) is not None:
+                    raise ValueError(f"the scan gives each point its {key}. Remove {key}")
+            if not isinstance(self.sum_of_weights, str):
+                raise ValueError(
+                    "one sum_of_weights cannot serve every point of a scan. Set it to runs"
+                )
+        elif self.mass is None and self.calibration:
+            raise ValueError("a calibration sample needs its true mass. Add mass")
+        elif self.mass is None and self.cross_section_table:
+            raise ValueError("a table in cross_section_pb needs a mass. Add mass or scan")
+        if self.calibration and self.is_data:
+            raise ValueError("a calibration sample is simulation. Remove is_data or calibration")
         return self
 
     @field_serializer("input", "electrons", "muons", "photons", "detector")
@@ -160,7 +211,40 @@ class Sample(Section):
         """With ``~`` expanded, and relative paths starting at ``folder``."""
         files = tuple(_anchored(file, folder) for file in self.files)
         trees = {_anchored(file, folder): tree for file, tree in self.trees.items()}
-        return self.model_copy(update={"files": files, "trees": trees})
+        update: dict[str, Any] = {"files": files, "trees": trees}
+        if self.cross_section_table:
+            update["cross_section_table"] = str(absolute_path(self.cross_section_table, folder))
+        if self.selection:
+            update["selection"] = with_anchored_mask(self.selection, folder)
+        return self.model_copy(update=update)
+
+    def with_cross_section(self, table: CrossSectionTable) -> "Sample":
+        """With the table's values at the sample's mass."""
+        assert self.mass is not None
+        row = table.at(self.mass)
+        update = {"cross_section_pb": row.pb}
+        if self.cross_section_uncertainty is None and row.uncertainty is not None:
+            update["cross_section_uncertainty"] = row.uncertainty
+        return self.model_copy(update=update)
+
+
+def _names_a_table(cross_section: Any) -> bool:
+    """A number with a unit or a comma is no path, and gets the message for numbers."""
+    if isinstance(cross_section, str):
+        return bool(re.search(r"/[^\W\d]|\.[A-Za-z]{2,4}$", cross_section))
+    return isinstance(cross_section, os.PathLike)
+
+
+def with_anchored_mask(cuts: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """With the path of the luminosity mask, or of each era's, starting at ``folder``."""
+
+    def anchored(mask: str) -> str:
+        return mask if "://" in mask else str(absolute_path(mask, folder))
+
+    masks = cuts.get("lumi_mask")
+    if isinstance(masks, dict):
+        return cuts | {"lumi_mask": {era: anchored(mask) for era, mask in masks.items()}}
+    return cuts | {"lumi_mask": anchored(masks)} if masks else cuts
 
 
 def keys_from_metadata(metadata: Any) -> dict[str, Any]:

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
 
-from mtgen._config.fields import Names, Number, Section
+from mtgen._config.fields import Names, Number, Section, by_era
 
 INCLUSIVE = "inclusive"
+CUTS_BY_ERA = ("lumi_mask", "triggers", "filters")
 
 # With their axes' labels. All are known before the search, so a cut on them spares its cost.
 EVENT_QUANTITIES = {
@@ -37,10 +38,14 @@ _OTHER_NAMES = {
 
 
 class Range(Section):
-    """Passes min <= value <= max."""
+    """The values that pass a cut."""
 
     min: Number | None = None
+    """The least value that passes."""
     max: Number | None = None
+    """The greatest value that passes."""
+    below: Number | None = None
+    """Like max, but this value itself fails, so that adjacent ranges share no event."""
 
     @model_validator(mode="before")
     @classmethod
@@ -54,8 +59,12 @@ class Range(Section):
 
     @model_validator(mode="after")
     def _not_empty(self) -> "Range":
-        if self.min is None and self.max is None:
-            raise ValueError("needs min, max or both")
+        if self.min is None and self.max is None and self.below is None:
+            raise ValueError("needs min, max or both. In the place of max there may be below")
+        if self.max is not None and self.below is not None:
+            raise ValueError("give either max or below, not both")
+        if self.min is not None and self.below is not None and self.min >= self.below:
+            raise ValueError(f"min ({self.min:g}) is not below {self.below:g}, so nothing passes")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError(f"min ({self.min:g}) is above max ({self.max:g}), so nothing passes")
         return self
@@ -71,6 +80,8 @@ def range_cuts(
             cuts[f"{name} >= {bounds.min:.10g}"] = values[name] >= bounds.min
         if bounds.max is not None:
             cuts[f"{name} <= {bounds.max:.10g}"] = values[name] <= bounds.max
+        if bounds.below is not None:
+            cuts[f"{name} < {bounds.below:.10g}"] = values[name] < bounds.below
     return cuts
 
 
@@ -80,12 +91,12 @@ class CutKinds(BaseModel):
     model_config = ConfigDict(extra="allow", use_attribute_docstrings=True)
     __pydantic_extra__: dict[str, Range] = Field(init=False)
 
-    lumi_mask: Annotated[str, Field(min_length=1)] = ""
-    """A golden JSON file of the good luminosity blocks. It applies to data only."""
-    triggers: Annotated[Names, Field(min_length=1)] = ()
-    """Branches of which any must be true."""
-    filters: Names = ()
-    """Branches of which all must be true."""
+    lumi_mask: Annotated[Any, by_era(Annotated[str, Field(min_length=1)])] = ""
+    """A golden JSON file of the good luminosity blocks, or one for each era. For data only."""
+    triggers: Annotated[Any, by_era(Annotated[Names, Field(min_length=1)])] = ()
+    """Branches of which any must be true, or a list for each era."""
+    filters: Annotated[Any, by_era(Names)] = ()
+    """Branches of which all must be true, or a list for each era."""
     branches: dict[str, Range] = Field(default_factory=dict)
     """Ranges of branches that have one value an event."""
 
@@ -103,6 +114,19 @@ def _in_the_order_given(given: Any) -> dict[str, Any]:
 Cuts = Annotated[
     dict[str, Any], PlainValidator(_in_the_order_given, json_schema_input_type=CutKinds)
 ]
+
+
+def _with_waived_cuts(given: Any) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        return _in_the_order_given({} if given is None else given)
+    kept = _in_the_order_given({k: cut for k, cut in given.items() if cut not in (None, [], ())})
+    return {key: kept.get(key) for key in given}
+
+
+OwnCuts = Annotated[
+    dict[str, Any], PlainValidator(_with_waived_cuts, json_schema_input_type=dict[str, Any])
+]
+"""A sample's cuts, with None for each that it waives."""
 
 
 def _other_name(name: str) -> str | None:

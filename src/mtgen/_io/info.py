@@ -1,6 +1,7 @@
 """What is known of a file before its events are read, and the ranges that it is read in."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from mtgen._io.layout import NAMED_WEIGHTS, Layout
@@ -25,6 +26,13 @@ class CrossSection(NamedTuple):
     """Completes "the cross-section ...", in a warning for those who scale by it."""
 
 
+class SumsBeforeSkim(NamedTuple):
+    """What a file records of the events that were generated. None where it has no such record."""
+
+    sum_of_weights: float | None = None
+    entries: int | None = None
+
+
 @dataclass(frozen=True)
 class FileInfo:
     """A checked file. For one without events, ignore the layout."""
@@ -43,6 +51,9 @@ class FileInfo:
     runs_sum_of_weights: float | None = None
     """The sum of generator weights before any skim, where the file keeps a record of it."""
     entries_before_skim: int | None = None
+    points: Mapping[str, SumsBeforeSkim] = field(default_factory=dict)
+    """The mass points of a scan, each under the branch that flags it. They are those that match
+    the sample's ``scan``, or without one all of CMS's ``GenModel_*``."""
     notices: tuple[str, ...] = ()
     """Warnings for the user. The caller shows them."""
     max_chunk: int | None = None

@@ -7,6 +7,7 @@ import awkward as ak
 import numpy as np
 
 from mtgen._config.reading import ReadOptions
+from mtgen._config.scan import flags_among
 from mtgen._errors import ConfigError
 from mtgen._io import pdg
 from mtgen._io.branches import find_collection, first_branch
@@ -23,7 +24,7 @@ from mtgen._io.momenta import (
     zip_objects,
 )
 from mtgen._io.values import one_per_event
-from mtgen._io.weights import read_number, read_weight
+from mtgen._io.weights import read_nominal, read_number, read_variation
 
 
 class _Species(NamedTuple):
@@ -159,11 +160,19 @@ class EventRecord:
         ``name`` asks for a variation, as a whole weight and never a ratio: a named weight of
         HepMC or LHE, a branch, or an element such as ``LHEScaleWeight[8]``.
         """
-        name = name or self.layout.weight
-        return None if name is None else read_weight(self._columns, name)
+        nominal = self.layout.weight
+        if name:
+            return read_variation(self._columns, name, nominal)
+        return None if nominal is None else read_nominal(self._columns, nominal)
 
     def has(self, branch: str) -> bool:
         return branch in self._columns
+
+    def scan_flags(self) -> list[str]:
+        """The branches that flag the mass points of the sample's ``scan``, or CMS's without one."""
+        # NanoAODSchema makes GenModel.T2tt_600_1 of GenModel_T2tt_600_1.
+        names = [*self._columns.names, *(x.replace(".", "_", 1) for x in self._columns.names)]
+        return [flag for flag in flags_among(names, self._options.scan) if self.has(flag)]
 
     def number(self, branch: str) -> ak.Array:
         """A branch with one value an event, or an element such as ``PSWeight[2]``, as it is."""

@@ -27,11 +27,19 @@ def require_weight(columns: Columns, name: str, key: str = "") -> str:
     return name
 
 
-def read_weight(columns: Columns, name: str) -> ak.Array:
-    """The whole event weight, also where the file stores a ratio."""
+def read_nominal(columns: Columns, name: str) -> ak.Array:
+    """The nominal weight. A ratio that is named as such multiplies the generator's weight."""
     weight = read_number(columns, require_weight(columns, name))
     if name.startswith(_RATIOS) and "genWeight" in columns:
         return weight * read_number(columns, "genWeight")
+    return weight
+
+
+def read_variation(columns: Columns, name: str, nominal: str | None) -> ak.Array:
+    """A whole event weight. Where the file stores a ratio, that multiplies the nominal weight."""
+    weight = read_number(columns, require_weight(columns, name))
+    if name.startswith(_RATIOS) and nominal is not None:
+        return weight * read_nominal(columns, nominal)
     return weight
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import awkward as ak
 
 from mtgen._config.reading import ReadOptions
+from mtgen._config.scan import flags_among
 from mtgen._io.chunk import Chunk
 from mtgen._io.columns import Columns
 from mtgen._io.containers.storage import Stored, modification_stamp, naming_failures
@@ -66,6 +67,8 @@ def describe(stored: Stored, options: ReadOptions) -> FileInfo:
     if table.entries:
         layout = apply_options(layout, columns, options)
     info = table.with_own_facts(bare_info(table, layout))
+    flags = flags_among(table.names, options.scan)
+    info = replace(info, points=table.point_sums(flags, options.scan))
     if table.entries:
         layout = settle(info.layout, columns, options)
         info = replace(info, layout=layout, max_chunk=_max_chunk(table, layout))

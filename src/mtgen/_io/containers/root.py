@@ -1,6 +1,7 @@
 """ROOT files, with a TTree or an RNTuple, through uproot."""
 
 from bisect import bisect_left
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -9,6 +10,7 @@ import awkward as ak
 import numpy as np
 import uproot
 
+from mtgen._config.scan import CMS_FLAG_PREFIX, flags_among
 from mtgen._errors import FileError
 from mtgen._io.columns import as_in_a_ttree
 from mtgen._io.containers import vectors
@@ -16,7 +18,7 @@ from mtgen._io.containers.other_formats import refuse_root_layout
 from mtgen._io.containers.schemas import nanoevents
 from mtgen._io.containers.storage import Stored, damaged
 from mtgen._io.containers.table import Table
-from mtgen._io.info import FileInfo, Span
+from mtgen._io.info import FileInfo, Span, SumsBeforeSkim
 
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 _USUAL_TREES = ("Events", "CollectionTree", "EventData", "Delphes", "events")
@@ -91,6 +93,22 @@ class _RootTable(Table):
                 info = replace(info, runs_sum_of_weights=float(np.sum(record[total].array())))
                 return replace(info, entries_before_skim=int(np.sum(record[count].array())))
         return info
+
+    def point_sums(self, flags: Iterable[str], pattern: str | None) -> dict[str, SumsBeforeSkim]:
+        points = super().point_sums(flags, pattern)
+        if not (points or pattern) or "Runs" not in self._directory:
+            return points
+        runs = self._directory["Runs"]
+        names = set(runs.keys())
+        models = [name.removeprefix("genEventSumw_") for name in names if "genEventSumw_" in name]
+        for flag in flags_among([*points, *(CMS_FLAG_PREFIX + x for x in models if x)], pattern):
+            model = flag.removeprefix(CMS_FLAG_PREFIX)
+            total, count = (
+                np.sum(runs[name].array(library="np")).item() if name in names else None
+                for name in (f"genEventSumw_{model}", f"genEventCount_{model}")
+            )
+            points[flag] = SumsBeforeSkim(total, count)
+        return points
 
     def build_events(self, info: FileInfo, span: Span, metadata: dict[str, Any]) -> ak.Array:
         from coffea.nanoevents import NanoEventsFactory

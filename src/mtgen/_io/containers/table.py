@@ -1,14 +1,14 @@
 """What ROOT and Parquet files share: named columns, read one entry range at a time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import awkward as ak
 
 from mtgen._io.columns import Columns
 from mtgen._io.containers.storage import Stored, damaged, naming_failures
-from mtgen._io.info import FileInfo, Span
+from mtgen._io.info import FileInfo, Span, SumsBeforeSkim
 
 
 class Table(ABC):
@@ -37,6 +37,10 @@ class Table(ABC):
 
     @abstractmethod
     def build_events(self, info: FileInfo, span: Span, metadata: dict[str, Any]) -> ak.Array: ...
+
+    def point_sums(self, flags: Iterable[str], pattern: str | None) -> dict[str, SumsBeforeSkim]:
+        """The sums of a scan's points: those with these flags, and those that a skim emptied."""
+        return dict.fromkeys(flags, SumsBeforeSkim())
 
     def title(self, name: str) -> str:
         return ""

@@ -15,7 +15,7 @@ from mtgen._io.guesses import BY_NAME
 from mtgen._io.layout import INVISIBLES, Layout
 from mtgen._io.momenta import read_label
 from mtgen._io.values import holds
-from mtgen._io.weights import read_weight
+from mtgen._io.weights import read_nominal
 
 _SAMPLE_ENTRIES = 200
 # A typical object has tens of GeV, which is tens of thousands of MeV.
@@ -52,7 +52,7 @@ def settle(layout: Layout, columns: Columns, options: ReadOptions) -> Layout:
 
 
 def _is_zero(columns: Columns, weight: str) -> bool:
-    values = read_weight(columns, weight)[:_SAMPLE_ENTRIES]
+    values = read_nominal(columns, weight)[:_SAMPLE_ENTRIES]
     return holds(values == 0) and not holds(values != 0)
 
 
