@@ -81,7 +81,7 @@ def coffea_0_7(monkeypatch):
 
 @pytest.mark.usefixtures("coffea_0_7")
 def test_the_processor_and_the_command_name_the_coffea_they_need(capsys):
-    message = "needs coffea 2026.9 or later, but coffea 0.7.29 is installed"
+    message = "needs coffea 2025.7.3 or later, but coffea 0.7.29 is installed"
     for name in ("MTGenProcessor", "run", "load"):
         with pytest.raises(ImportError, match=message):
             mtgen.__getattr__(name)
@@ -92,7 +92,7 @@ def test_the_processor_and_the_command_name_the_coffea_they_need(capsys):
 
 def test_the_least_coffea_is_the_one_that_pip_asks_for():
     (bound,) = re.findall(r'"coffea>=([\d.]+)"', (ROOT / "pyproject.toml").read_text("utf-8"))
-    assert tuple(map(int, bound.split(".")[:2])) == LEAST_COFFEA
+    assert bound == LEAST_COFFEA
 
 
 @pytest.mark.optin
@@ -119,4 +119,4 @@ def test_inside_pocket_coffea(tmp_path, monkeypatch):
         np.testing.assert_allclose(ours, theirs, rtol=1e-7, atol=1e-7, err_msg=name)
     for command in (["venv/bin/mtgen", "run", nano], [python, "-c", "from mtgen import run"]):
         refusal = subprocess.run(command, cwd=tmp_path, text=True, capture_output=True)
-        assert "needs coffea 2026.9 or later, but coffea 0.7" in refusal.stderr
+        assert "needs coffea 2025.7.3 or later, but coffea 0.7" in refusal.stderr

@@ -1,4 +1,4 @@
-"""Exact MTGEN (Lester & Barr, arXiv:0708.1028): from event files to mass edges."""
+"""Exact MTGEN (Lester & Barr, arXiv:0708.1028): from event files to histograms, limits and masses."""
 
 import argparse
 import os
@@ -18,6 +18,7 @@ from mtgen._requirements import require_coffea
 from mtgen._version import __version__
 
 COMMANDS = tuple(module.name for module in pkgutil.iter_modules(commands.__path__))
+NEED_NO_COFFEA = ("compile", "init")
 
 EXIT_ERROR = 1
 EXIT_INTERRUPTED = 130
@@ -26,13 +27,7 @@ EXIT_INTERRUPTED = 130
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
-    try:
-        if words[:1] != ["compile"]:
-            require_coffea(f"This command of mtgen {__version__}")
-    except MTGenError as error:
-        print(f"mtgen: error: {error}", file=sys.stderr)
-        return EXIT_ERROR
-    parser = _parser(words[:1] if words and words[0] in COMMANDS else COMMANDS)
+    parser = build_parser(words[:1] if words and words[0] in COMMANDS else COMMANDS)
     args, unknown = parser.parse_known_args(words)
     if unknown:
         parser.error(f"unrecognized arguments: {' '.join(unknown)}{_closest_flag(unknown, args)}")
@@ -43,6 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.error("name a command, such as: mtgen run FILE")
     _escape_what_the_terminal_cannot_show()
     try:
+        if args.command not in NEED_NO_COFFEA:
+            require_coffea(f"`mtgen {args.command}`")
         with warnings.catch_warnings():
             _show_our_warnings_plainly()
             return int(args.command_main(args))
@@ -65,7 +62,7 @@ def _closest_flag(unknown: Sequence[str], args: argparse.Namespace) -> str:
     return f". Did you mean {close[0]}?" if close else ""
 
 
-def _parser(names: Sequence[str]) -> argparse.ArgumentParser:
+def build_parser(names: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="mtgen", description=__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"mtgen {__version__}")
     parser.add_argument("--cite", action="store_true", help="print what to cite, as BibTeX")
