@@ -4,6 +4,7 @@ import hist
 import numpy as np
 
 from mtgen._results.result import StoredResult
+from mtgen._results.summary import Summary
 from mtgen._statistics.edges.edge import Curve, Edge
 
 MASS_AXIS = hist.axis.Regular(600, 0, 6000, name="mtgen", label="MTGEN [GeV]")
@@ -61,4 +62,4 @@ def result_of(histograms, data=(), luminosity_fb=None, **sample_keys):
     }
     config = {"luminosity_fb": luminosity_fb, "samples": {name: {} for name in raw}}
     summary = {"config": config, "versions": {"hist": "2.9"}, "warnings": [], "samples": samples}
-    return StoredResult(raw, summary)
+    return StoredResult(raw, Summary.from_json(summary))

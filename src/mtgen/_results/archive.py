@@ -9,6 +9,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import hist
@@ -50,6 +51,13 @@ def unpack(data: bytes, name: object) -> dict[str, Any]:
             return dict(_decode(tree["content"], arrays))
     except _DAMAGE as error:
         raise FileError(f"{name} is damaged ({error}). Copy it again, or redo the run.") from error
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise FileError(f"cannot read {path}: {error.strerror}.") from error
 
 
 def check_format_version(stored: object, name: object) -> None:

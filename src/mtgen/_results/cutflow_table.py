@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from mtgen._analysis.cutflow import DROPPED, SEARCH_LIMITS
-from mtgen._results.processes import Process, Yields, added, processes, unscaled_simulation
-from mtgen._results.regions import common_regions, events_in_both
+from mtgen._results.prediction import Prediction, Process
 from mtgen._results.result import StoredResult
 
 Row = dict[str, Any]
@@ -20,24 +19,25 @@ TOTAL = "Total background"
 _LOSSES = (DROPPED, "not_finite", *SEARCH_LIMITS)
 
 
-def cutflow_rows(result: StoredResult) -> list[Row]:
+def cutflow_rows(prediction: Prediction | StoredResult) -> list[Row]:
     """Each sample or group has the same rows, in the same order."""
-    found = processes(result)
+    prediction = prediction if isinstance(prediction, Prediction) else Prediction(prediction)
+    found = prediction.processes()
     backgrounds = [one for one in found if one.kind == "background"]
     samples = tuple(sample for one in backgrounds for sample in one.samples)
-    if len(backgrounds) > 1 and not unscaled_simulation(result, samples):
+    if len(backgrounds) > 1 and not prediction.unscaled(samples):
         name = TOTAL + "'" * any(one.name == TOTAL for one in found)
         backgrounds.append(Process(name, name, "background", samples))
     ordered = [*backgrounds, *(one for one in found if one.kind != "background")]
-    steps = _steps(result)
-    return [row for one in ordered for row in _rows(result, one, steps)]
+    steps, regions = _steps(prediction), prediction.common_regions()
+    return [row for one in ordered for row in _rows(prediction, one, steps, regions)]
 
 
-def _steps(result: StoredResult) -> list[str]:
+def _steps(prediction: Prediction) -> list[str]:
     """A subclass may make a cut in some samples only."""
     steps: list[str] = []
-    for sample in result.summary["samples"].values():
-        own, place = list(sample["cutflow"]), 0
+    for sample in prediction.summary.samples.values():
+        own, place = list(sample.cutflow), 0
         for step in own[: own.index("filled") + 1]:
             if step not in (*steps, *_LOSSES):
                 steps.insert(place, step)
@@ -45,8 +45,10 @@ def _steps(result: StoredResult) -> list[str]:
     return steps
 
 
-def _rows(result: StoredResult, process: Process, steps: list[str]) -> Iterator[Row]:
-    summaries = [result.summary["samples"][sample] for sample in process.samples]
+def _rows(
+    prediction: Prediction, process: Process, steps: list[str], regions: list[str]
+) -> Iterator[Row]:
+    summaries = [prediction.summary.samples[sample] for sample in process.samples]
     events, expected = np.zeros(len(summaries), np.int64), np.zeros(len(summaries))
     first = last = None
 
@@ -55,25 +57,24 @@ def _rows(result: StoredResult, process: Process, steps: list[str]) -> Iterator[
         numbers = [count, total, error, *shares]
         # What is left of the data after blinding would pass for all of it.
         where = [step] if region else []
-        if (region or step != steps[0]) and result.is_blind(process.samples[0], *where):
+        if (region or step != steps[0]) and prediction.is_hidden(process.samples, *where):
             numbers = [None] * len(numbers)
         return dict(zip(COLUMNS, [process.name, process.kind, step, region, *numbers], strict=True))
 
     for step in steps:
         for index, summary in enumerate(summaries):
-            if step in summary["cutflow"].keys() & summary["weighted_cutflow"].keys():
-                events[index] = summary["cutflow"][step]
-                expected[index] = summary["weighted_cutflow"][step] * summary["scale_factor"]
+            if step in summary.cutflow.keys() & summary.weighted_cutflow.keys():
+                events[index] = summary.cutflow[step]
+                expected[index] = summary.weighted_cutflow[step] * summary.scale_factor
         total = float(expected.sum())
         if first is None:
             first = last = total
         yield row(step, False, int(events.sum()), total, None)
         last = total
-    if result.is_blind(process.samples[0]):
+    if prediction.is_hidden(process.samples):
         last = None
-    for region in common_regions(result):
-        counts = [events_in_both(result, sample, region, region) for sample in process.samples]
-        parts = (Yields.of(result.select(x, "mtgen", region)) for x in process.samples)
-        inside = added(part.regrouped(np.sum) for part in parts)
+    for region in regions:
+        counts = [prediction.events_in_both(sample, region, region) for sample in process.samples]
+        inside = prediction.nominal(process.samples, "mtgen", region).regrouped(np.sum)
         count = None if None in counts else sum(filter(None, counts))
         yield row(region, True, count, float(inside.values), float(np.sqrt(inside.variances)))

@@ -1,20 +1,18 @@
 """A finished result, as the input of a merge or of a run on what it skipped."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mtgen._analysis.provenance import BASE_IDENTITY
 from mtgen._config.config import PRESENTATION_KEYS, Config, parse_config
 from mtgen._errors import ConfigError, FileError
 from mtgen._io.info import FileInfo, Span
 from mtgen._results.folder import EVENTS
 from mtgen._results.names import storable_names
-from mtgen._results.normalisation import FileRead
-from mtgen._results.ranges import Skipped
-from mtgen._results.result import SUMMARY, read_raw_sums, read_summary
-from mtgen._results.summary import Tally
+from mtgen._results.result import read_raw_sums
+from mtgen._results.summarising import Tally
+from mtgen._results.summary import SUMMARY, Summary
 
 # A finished run has these left at "auto" only if no event depended on them.
 _CHOICES = (".jets.source", ".met")
@@ -50,28 +48,32 @@ class FinishedRun:
 
 
 def reopen(folder: Path) -> FinishedRun:
-    summary = read_summary(folder)
+    summary = Summary.read(folder)
     raw = read_raw_sums(folder, summary)
-    stored_as = storable_names(summary["samples"])
-    try:
-        tallies = {
-            name: Tally(
-                raw[name],
-                [_file_read(file) for file in sample["files"]],
-                [Skipped(**_known(Skipped, part)) for part in sample["skipped_files"]],
-                sorted((folder / EVENTS / stored_as[name]).glob("part-*.parquet")),
-            )
-            for name, sample in summary["samples"].items()
-        }
-        config = parse_config(summary["config"])
-        version = summary["versions"]["mtgen"]
-        supplements = summary.get("supplements")
-        processor = summary.get("processor", BASE_IDENTITY)
-        return FinishedRun(
-            folder, config, version, processor, summary["input_warnings"], tallies, supplements
+    stored_as = storable_names(summary.samples)
+    tallies = {
+        name: Tally(
+            raw[name],
+            list(sample.files),
+            list(sample.skipped_files),
+            sorted((folder / EVENTS / stored_as[name]).glob("part-*.parquet")),
         )
-    except (KeyError, TypeError, ValueError) as error:
+        for name, sample in summary.samples.items()
+    }
+    try:
+        # A key that this release does not know may have changed the sums, so none is dropped.
+        config = parse_config(summary.stored_config)
+    except ConfigError as error:
         raise FileError(f"{folder / SUMMARY} is not as mtgen wrote it: {error}") from error
+    return FinishedRun(
+        folder,
+        config,
+        summary.versions.get("mtgen", "of an unknown version"),
+        summary.processor,
+        summary.input_warnings,
+        tallies,
+        summary.supplements,
+    )
 
 
 def require_same_settings(first: Config, second: Config, names: tuple[object, object]) -> None:
@@ -120,13 +122,3 @@ def differences(first: Any, second: Any, key: str = "") -> Iterator[str]:
         return
     elif first != second:
         yield f"{key[1:]} is {first} and {second}"
-
-
-def _file_read(stored: Mapping[str, Any]) -> FileRead:
-    ranges = tuple((start, stop) for start, stop in stored["ranges_read"])
-    return replace(FileRead(**_known(FileRead, stored)), ranges_read=ranges)
-
-
-def _known(kind: Any, stored: Mapping[str, Any]) -> dict[str, Any]:
-    """Keys may be added within a format version, so an older or newer result has others."""
-    return {field.name: stored[field.name] for field in fields(kind) if field.name in stored}

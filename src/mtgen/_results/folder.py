@@ -9,7 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mtgen._errors import MTGenError
-from mtgen._results.result import RAW_SUMS, SUMMARY
+from mtgen._results.result import RAW_SUMS
+from mtgen._results.summary import SUMMARY
 
 COFFEA_FILE = "result.coffea"
 ROOT_FILE = "histograms.root"

@@ -20,11 +20,10 @@ from mtgen._results.finished_run import (
     require_same_settings,
 )
 from mtgen._results.folder import claim
-from mtgen._results.normalisation import FileRead
-from mtgen._results.ranges import Skipped, joined
-from mtgen._results.result import SUMMARY, Output, StoredResult, add
+from mtgen._results.result import Output, StoredResult, add
 from mtgen._results.store import Draw, store
-from mtgen._results.summary import Tally, summarise
+from mtgen._results.summarising import Tally, summarise
+from mtgen._results.summary import SUMMARY, FileRead, Skipped, joined
 
 
 def merge(
@@ -53,7 +52,7 @@ def merge(
         config = config.model_copy(update={"run": settings})
         tallies = {name: _add_sample(config, name, parts) for name in config.samples}
         summary = summarise(config, tallies, warnings, parts[0].processor)
-        summary["merged_from"] = [str(source.absolute()) for source in folders]
+        summary.merged_from = [str(source.absolute()) for source in folders]
         return store(folder, tallies, summary, draw)
 
 

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 
 from mtgen._config.config import Config
 from mtgen._config.samples import Sample
 from mtgen._errors import ConfigError
-from mtgen._io.info import FileInfo
-from mtgen._results.ranges import Skipped
+from mtgen._results.summary import FileRead, Normalisation, Skipped
+
+__all__ = ["FileRead", "across_releases", "check_scalable", "normalise"]
 
 FB_PER_PB = 1000.0
 # Files of one process estimate one cross-section. Beyond this ratio they are likely not.
@@ -27,60 +28,6 @@ _FOR_A_SKIM = (
     "For a skim, give the sum of weights before it, as `sum_of_weights: NUMBER`; for a whole "
     "sample, set `sum_of_weights: events`."
 )
-
-
-@dataclass(frozen=True)
-class FileRead:
-    """What one file gave to a sample. This is its entry in ``summary.json``."""
-
-    path: str
-    identity: str
-    format: str
-    entries: int
-    ranges_read: tuple[tuple[int, int], ...]
-    cross_section_pb: float | None
-    runs_sum_of_weights: float | None
-    # mtgen 0.1.0 did not record the rest.
-    entries_before_skim: int | None = None
-    cross_section_basis: str = "as the file states"
-    cross_section_trials: float | None = None
-    cross_section_doubt: str | None = None
-    weight: str | None = None
-    weight_basis: str | None = None
-    met: str | None = None
-    revised: Sequence[str] | None = None
-
-    @classmethod
-    def of(cls, info: FileInfo, ranges: tuple[tuple[int, int], ...]) -> "FileRead":
-        stated, layout = info.cross_section, info.layout
-        return cls(
-            *(info.path, info.identity, info.format, info.entries, ranges, stated.pb),
-            runs_sum_of_weights=info.runs_sum_of_weights,
-            entries_before_skim=info.entries_before_skim,
-            cross_section_basis=stated.basis,
-            cross_section_trials=stated.trials,
-            cross_section_doubt=stated.doubt,
-            weight=info.weight,
-            weight_basis=layout.weight_basis,
-            met=layout.met,
-            revised=sorted(layout.revised),
-        )
-
-    @property
-    def events_read(self) -> int:
-        return sum(stop - start for start, stop in self.ranges_read)
-
-
-@dataclass(frozen=True)
-class Normalisation:
-    scale_factor: float = 1.0
-    cross_section_pb: float | None = None
-    normalising_sum_of_weights: float | None = None
-    """Σw, or None for a sample that is not scaled."""
-    weight: str | None = None
-    """In words, as are the next two: what was taken, and why."""
-    cross_section_basis: str | None = None
-    sum_of_weights_basis: str | None = None
 
 
 def check_scalable(config: Config, name: str, files: Sequence[FileRead]) -> None:

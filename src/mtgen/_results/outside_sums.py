@@ -7,7 +7,7 @@ from mtgen._analysis.whole_output import fill_data_variations
 from mtgen._config.config import Config
 from mtgen._errors import InputError
 from mtgen._results.archive import WHAT_IS_STORED, unstorable
-from mtgen._results.summary import COUNTS, Tally
+from mtgen._results.summarising import COUNTS, Tally
 
 
 def require_processor_output(sums: Any, sample: str, source: str) -> None:

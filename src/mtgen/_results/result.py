@@ -1,44 +1,65 @@
 """A finished run, and reading it back from its folder."""
 
-import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, TypeVar, cast
 
 import hist
 import numpy as np
 
-from mtgen._config.samples import absolute_path
+from mtgen._config.config import Config
+from mtgen._config.samples import Sample, absolute_path
 from mtgen._config.selection import INCLUSIVE
 from mtgen._config.variants import Variant
 from mtgen._config.variations import NOMINAL
 from mtgen._errors import FileError, InputError
-from mtgen._results.archive import check_format_version, unpack
+from mtgen._results.archive import read_bytes, unpack
+from mtgen._results.summary import SUMMARY, Summary
 
-SUMMARY = "summary.json"
+__all__ = ["SUMMARY"]
+_LOOKS = {"label", "colour"}
 RAW_SUMS = "raw_sums.npz"
 
 # One sample's part of the processor's output.
 Output = dict[str, Any]
 Self = TypeVar("Self", bound="StoredResult")
-Kind = Literal["data", "background", "signal", "alternative"]
+Kind = Literal["data", "background", "signal", "alternative", "calibration"]
 
 
 class StoredResult(Mapping[str, Output]):
     """Each sample's processor output, with its histograms scaled to the luminosity."""
 
-    def __init__(self, raw: Mapping[str, Output], summary: dict[str, Any]) -> None:
-        self.summary = summary
+    def __init__(self, raw: Mapping[str, Output], summary: Summary) -> None:
+        self._summary = summary
         self._scaled = {
-            name: _scaled(raw[name], sample["scale_factor"], sample.get("blinded_regions", ()))
-            for name, sample in summary["samples"].items()
+            name: _scaled(raw[name], sample.scale_factor, sample.blinded_regions)
+            for name, sample in summary.samples.items()
         }
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The contents of ``summary.json``."""
+        return self._summary.as_json()
+
+    def _restyle(self, config: Config) -> None:
+        """Take the groups, the label, and the samples' labels and colours from another config."""
+        ours = self._summary.config
+        samples = {
+            name: sample.model_copy(update=config.samples[name].model_dump(include=_LOOKS))
+            if name in config.samples
+            else sample
+            for name, sample in ours.samples.items()
+        }
+        looks = {"groups": config.groups, "label": config.label, "samples": samples}
+        self._summary.config = ours.model_copy(update=looks)
+        self._summary.stored_config |= config.model_dump(mode="json", include={"groups", "label"})
 
     @classmethod
     def _read(cls: type[Self], directory: str | os.PathLike[str]) -> Self:
         folder = absolute_path(os.fspath(directory), Path())
-        summary = read_summary(folder)
+        summary = Summary.read(folder)
         return cls(read_raw_sums(folder, summary), summary)
 
     @classmethod
@@ -63,16 +84,17 @@ class StoredResult(Mapping[str, Output]):
 
     def samples_of(self, kind: Kind) -> list[str]:
         """The samples of one kind. A signal is a sample with ``signal`` or ``mass``."""
+        return [sample for sample in self if self._kind_of(sample) == kind]
 
-        def kind_of(sample: str) -> Kind:
-            keys = sample_keys(self, sample)
-            if self.summary["samples"][sample].get("is_data"):
-                return "data"
-            if keys.get("alternative"):
-                return "alternative"
-            return "signal" if keys.get("signal") or keys.get("mass") else "background"
-
-        return [sample for sample in self if kind_of(sample) == kind]
+    def _kind_of(self, sample: str) -> Kind:
+        keys = self._summary.config.samples.get(sample) or Sample()
+        if self._summary.samples[sample].is_data:
+            return "data"
+        if keys.alternative:
+            return "alternative"
+        if getattr(keys, "calibration", False):
+            return "calibration"
+        return "signal" if keys.signal or keys.mass else "background"
 
     def select(
         self, sample: str, histogram: str, region: str = INCLUSIVE, variation: str = NOMINAL
@@ -100,22 +122,29 @@ class StoredResult(Mapping[str, Output]):
         return found
 
     def _in_region(self, sample: str, histogram: str, region: str) -> "hist.Hist[Any]":
-        require_known("sample", [sample], list(self))
-        names = [name for name, value in self[sample].items() if isinstance(value, hist.Hist)]
-        require_known("histogram", [histogram], names)
-        whole: Any = self[sample][histogram]
+        whole: Any = self._histogram(sample, histogram)
         own = list(whole.axes["region"]) if "region" in whole.axes.name else [INCLUSIVE]
         if region not in own:
-            require_known("region", [region], bins_of(self, histogram, "region"))
-            if self[sample].get("events_filled"):
-                raise InputError(f"Sample {sample!r} has no region {region!r} in {histogram}.")
+            self._require_empty(sample, histogram, region)
         if "region" in whole.axes.name:
             whole = whole[{"region": region if region in own else INCLUSIVE}]
         return cast("hist.Hist[Any]", whole)
 
+    def _histogram(self, sample: str, histogram: str) -> "hist.Hist[Any]":
+        require_known("sample", [sample], self)
+        names = [name for name, value in self[sample].items() if isinstance(value, hist.Hist)]
+        require_known("histogram", [histogram], names)
+        return cast("hist.Hist[Any]", self[sample][histogram])
+
+    def _require_empty(self, sample: str, histogram: str, region: str) -> None:
+        """Only a sample without events may lack a region, since a subclass never saw it."""
+        require_known("region", [region], bins_of(self, histogram, "region"))
+        if self[sample].get("events_filled"):
+            raise InputError(f"Sample {sample!r} has no region {region!r} in {histogram}.")
+
     def is_blind(self, sample: str, region: str = INCLUSIVE) -> bool:
         """Whether this is data in a blinded region, or in one that shares events with such."""
-        return region in self.summary["samples"][sample].get("blinded_regions", ())
+        return region in self._summary.samples[sample].blinded_regions
 
 
 def load_stored(directory: str | os.PathLike[str]) -> StoredResult:
@@ -159,7 +188,7 @@ def histogram_names(result: StoredResult, dimensions: int) -> list[str]:
     return [name for name, drawable in names.items() if drawable]
 
 
-def require_known(kind: str, asked: Sequence[str], known: Sequence[str]) -> None:
+def require_known(kind: str, asked: Sequence[str], known: Collection[str]) -> None:
     for name in asked:
         if name not in known:
             raise InputError(
@@ -176,30 +205,14 @@ def require_unblinded(result: StoredResult, sample: str, region: str) -> None:
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
-    path = folder / SUMMARY
-    if folder.is_file():
-        raise FileError(f"{folder} is a file. Give the folder that `mtgen run` wrote.")
-    if not os.path.lexists(path):
-        raise FileError(
-            f"{folder} holds no finished result: it has no {SUMMARY}. Give the folder that "
-            "`mtgen run` wrote, or run the same command again if it was stopped."
-        )
-    try:
-        summary: dict[str, Any] = json.loads(_read(path))
-    except (ValueError, RecursionError) as error:
-        raise FileError(f"{path} is damaged ({error}). Copy it again, or redo the run.") from error
-    check_format_version(summary, path)
-    samples = summary.get("samples")
-    if not isinstance(samples, dict) or not all(map(_has_factor, samples.values())):
-        raise FileError(f"{path} lacks the samples and their scale factors. Redo the run.")
-    return summary
+    return Summary.read(folder).as_json()
 
 
-def read_raw_sums(folder: Path, summary: Mapping[str, Any]) -> dict[str, Output]:
+def read_raw_sums(folder: Path, summary: Summary) -> dict[str, Output]:
     """Each sample's output before scaling."""
-    raw = unpack(_read(folder / RAW_SUMS), folder / RAW_SUMS)
-    for name, sample in summary["samples"].items():
-        if name not in raw or raw[name].get("events_read") != sample.get("events_read"):
+    raw = unpack(read_bytes(folder / RAW_SUMS), folder / RAW_SUMS)
+    for name, sample in summary.samples.items():
+        if name not in raw or raw[name].get("events_read") != sample.events_read:
             raise FileError(
                 f"{SUMMARY} and {RAW_SUMS} in {folder} disagree on sample {name!r}, so they "
                 "come from different runs. Copy the whole folder again."
@@ -213,17 +226,6 @@ def add(total: Output | None, part: Output) -> Output:
 
     added: Any = part if total is None else accumulate([part], total)
     return dict(added)
-
-
-def _has_factor(sample: object) -> bool:
-    return isinstance(sample, dict) and isinstance(sample.get("scale_factor"), int | float)
-
-
-def _read(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise FileError(f"cannot read {path}: {error.strerror}.") from error
 
 
 def _scaled(output: Output, factor: float, blinded: Sequence[str]) -> Output:

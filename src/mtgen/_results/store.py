@@ -1,8 +1,6 @@
 """Writing a result's files."""
 
 import itertools
-import json
-import math
 import pickle
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -16,15 +14,16 @@ from mtgen._results.archive import pack
 from mtgen._results.folder import COFFEA_FILE, EVENTS, ROOT_FILE, OutputFolder, writing_to
 from mtgen._results.names import storable_names
 from mtgen._results.per_event import gather
-from mtgen._results.result import RAW_SUMS, SUMMARY, StoredResult
-from mtgen._results.summary import Tally
+from mtgen._results.result import RAW_SUMS, StoredResult
+from mtgen._results.summarising import Tally
+from mtgen._results.summary import Summary
 
 # Adds plots and a report to the folder that it is given.
 Draw = Callable[[StoredResult, Path], object]
 
 
 def store(
-    folder: OutputFolder, tallies: Mapping[str, Tally], summary: dict[str, Any], draw: Draw | None
+    folder: OutputFolder, tallies: Mapping[str, Tally], summary: Summary, draw: Draw | None
 ) -> StoredResult:
     """Write everything aside, then move it into place."""
     raw = {name: tally.sums for name, tally in tallies.items()}
@@ -33,12 +32,11 @@ def store(
         staging = folder.new_staging()
         (staging / RAW_SUMS).write_bytes(pack(raw))
         _write_coffea(result, staging / COFFEA_FILE)
-        summary["warnings"] += _write_root(result, staging / ROOT_FILE)
+        summary.warnings += _write_root(result, staging / ROOT_FILE)
         if any(tally.event_files for tally in tallies.values()):
             stored_as = storable_names(tallies)
             gather({staging / EVENTS / stored_as[k]: x.event_files for k, x in tallies.items()})
-        text = json.dumps(_strict(summary), indent=2, ensure_ascii=False, allow_nan=False)
-        (staging / SUMMARY).write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+        summary.write(staging)
         try:
             if draw is not None:
                 draw(result, staging)
@@ -49,15 +47,6 @@ def store(
             raise
         folder.publish()
     return result
-
-
-def _strict(value: Any) -> Any:
-    """JSON has no infinity, but a cut may. As text it still reads back as a number."""
-    if isinstance(value, Mapping):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _write_coffea(result: StoredResult, path: Path) -> None:
@@ -71,7 +60,7 @@ def _write_root(result: StoredResult, path: Path) -> list[str]:
     lacking = []
     with path.open("w+b") as sink, uproot.recreate(sink) as file:
         for name, output in result.items():
-            directory = file.mkdir(result.summary["samples"][name]["stored_as"])
+            directory = file.mkdir(result._summary.samples[name].stored_as)
             histograms = {key: h for key, h in output.items() if isinstance(h, hist.Hist)}
             for key, stored_as in storable_names(histograms).items():
                 try:
