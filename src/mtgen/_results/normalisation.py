@@ -68,7 +68,10 @@ def normalise(
     weights = [
         f"{x.weight} ({x.weight_basis})" if x.weight else "1" for x in read if x.weight_basis
     ]
-    found = Normalisation(weight=_distinct(weights))
+    luminosity = config.luminosity_of(name)
+    found = Normalisation(
+        weight=_distinct(weights), era=config.era_of(name), luminosity_fb=luminosity
+    )
     if sample.is_data:
         return found, []
     cross_section, basis = sample.cross_section_pb, "from the config"
@@ -76,7 +79,7 @@ def normalise(
         cross_section = _stated_cross_section(read)
         basis = _distinct([file.cross_section_basis for file in read]) or ""
     found = replace(found, cross_section_pb=cross_section, cross_section_basis=basis or None)
-    if config.luminosity_fb is None:
+    if luminosity is None:
         idle = ["a cross-section"] * bool(sample.cross_section_pb)
         idle += ["a sum_of_weights"] * (sample.sum_of_weights != "events")
         notice = f"sample {name!r} has {' and '.join(idle)} but is not scaled"
@@ -94,7 +97,7 @@ def normalise(
         notices += _signs_of_a_skim(name, sample, files, total)
     elif sample.sum_of_weights != "runs":
         notices += _signs_of_a_wrong_number(name, files, skipped, sum_of_weights / total)
-    factor = cross_section * FB_PER_PB * config.luminosity_fb / total
+    factor = cross_section * FB_PER_PB * luminosity / total
     scaled = replace(found, scale_factor=factor, normalising_sum_of_weights=total)
     return replace(scaled, sum_of_weights_basis=basis), notices
 

@@ -144,7 +144,7 @@ class Prediction:
         looks: list[Any] = [self.config.groups[name]] if is_group else []
         if not is_group or len(samples) == 1:
             looks += keys
-        label = next((x.label for x in looks if getattr(x, "label", None)), name)
+        label = next((x.label for x in looks if x.label), name)
         if len(parts) > 1 and kind != "background":
             label = f"{label} ({kind})"
         summaries = [self.summary.samples[sample] for sample in samples]
@@ -163,7 +163,7 @@ class Prediction:
             label,
             kind,
             tuple(samples),
-            colour=next((x.colour for x in looks if getattr(x, "colour", None)), None),
+            colour=next((x.colour for x in looks if x.colour), None),
             mass=_shared(x.mass for x in keys),
             invisible_mass=_shared(x.invisible_mass for x in keys),
             cross_section_pb=cross_section,
@@ -477,7 +477,7 @@ def _ranges_exclude(
             continue
         low = max((cut.min for cut in cuts if cut.min is not None), default=-math.inf)
         high = min((cut.max for cut in cuts if cut.max is not None), default=math.inf)
-        belows = [getattr(cut, "below", None) for cut in cuts]
+        belows = [cut.below for cut in cuts]
         if low > high or any(low >= below for below in belows if below is not None):
             return True
         if low == high and quantity in peaks and low not in peaks[quantity]:

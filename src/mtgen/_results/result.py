@@ -92,7 +92,7 @@ class StoredResult(Mapping[str, Output]):
             return "data"
         if keys.alternative:
             return "alternative"
-        if getattr(keys, "calibration", False):
+        if keys.calibration:
             return "calibration"
         return "signal" if keys.signal or keys.mass else "background"
 

@@ -102,7 +102,7 @@ class Yields:
         return Yields(regroup(self.values), regroup(self.variances), shifts)
 
     def errors(self) -> tuple[Floats, Floats]:
-        """Below and above: the MC statistical uncertainty and each systematic, added in quadrature."""
+        """Below and above: the statistical and systematic uncertainties, in quadrature."""
         below, above = self.variances.copy(), self.variances.copy()
         for sides in self.shifts.values():
             moves = np.array(sides) - self.values
