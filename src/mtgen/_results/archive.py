@@ -14,9 +14,9 @@ from typing import Any
 
 import hist
 import numpy as np
-from hist.serialization import from_uhi, to_uhi
 
 from mtgen._errors import FileError
+from mtgen._results.uhi import from_uhi, to_uhi
 
 FORMAT_VERSION = 1
 WHAT_IS_STORED = "A result holds hist.Hist, numbers, numpy arrays, and lists and dicts of these."
