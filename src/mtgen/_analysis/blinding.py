@@ -1,6 +1,7 @@
 """Blinded regions. Their data never enter the output, so nothing can show them by mistake."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,30 +9,55 @@ from mtgen._config.selection import INCLUSIVE
 from mtgen._errors import ConfigError
 from mtgen._objects.flat import Mask
 
+OVERLAPS_BLINDED = "overlaps blinded"
+"""The output's key for the regions that share events with a blinded one. Its numbers count all
+the events read, so that they tell nothing of the data."""
 _OVERLAP = "Region {!r} shares events with a blinded one, so its data are blinded too."
 
 
-def withheld_events(blind: Sequence[str], regions: Mapping[str, Mask], selected: Mask) -> Mask:
+def blinded_events(blind: Sequence[str], regions: Mapping[str, Mask], selected: Mask) -> Mask:
+    """The selected events in any of the blinded regions."""
+    inside = np.zeros_like(selected)
     for name in blind:
         if name not in regions:
             raise ConfigError(
                 f"blind: there is no region {name!r}. There are {', '.join(regions)}."
             )
-    return np.asarray(selected & np.any([regions[name] for name in blind], axis=0))
+        inside |= regions[name]
+    return inside & selected
 
 
-def blinding_notices(
-    blind: Sequence[str], regions: Mapping[str, Mask], selected: Mask
+def overlapping_regions(
+    blind: Sequence[str], regions: Mapping[str, Mask], blinded: Mask
 ) -> list[str]:
-    """Simulation has its say too, so that a notice tells nothing of the data."""
+    """The other regions that hold any of these events.
+
+    Simulation is asked too, so that an overlap need not mean that there are data in it.
+    """
+    if not blinded.any():
+        return []
+    others = (name for name in regions if name not in (INCLUSIVE, *blind))
+    return [name for name in others if (regions[name] & blinded).any()]
+
+
+def overlap_notice(region: str) -> str:
+    return _OVERLAP.format(region)
+
+
+def hidden_regions(blind: Sequence[str], outputs: Iterable[Mapping[str, Any]]) -> list[str]:
+    """The regions of which the data's histograms lack a part, or may. Give all the samples."""
     if not blind:
         return []
-    inside = withheld_events(blind, regions, selected)
-    others = (name for name in regions if name not in (INCLUSIVE, *blind))
-    return [_OVERLAP.format(name) for name in others if (regions[name] & inside).any()]
+    overlapping: set[str] = set()
+    in_order: list[str] = []
+    for output in outputs:
+        overlapping.update(output.get(OVERLAPS_BLINDED, ()))
+        if "n_jets" in output and "region" in output["n_jets"].axes.name:
+            in_order += output["n_jets"].axes["region"]
+    hidden = [INCLUSIVE, *blind, *(name for name in in_order if name in overlapping)]
+    return list(dict.fromkeys(hidden))
 
 
 def blinded_regions(blind: Sequence[str], regions: Iterable[str], notices: set[str]) -> list[str]:
-    """The regions of which the data's histograms lack a part, or may."""
     overlapping = [name for name in regions if _OVERLAP.format(name) in notices]
     return list(dict.fromkeys([INCLUSIVE, *blind, *overlapping])) if blind else []

@@ -10,8 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtgen._analysis import filling
-from mtgen._analysis.blinding import blinding_notices, withheld_events
-from mtgen._analysis.choices import choose, unused_keys
+from mtgen._analysis.blinding import (
+    OVERLAPS_BLINDED,
+    blinded_events,
+    overlap_notice,
+    overlapping_regions,
+)
+from mtgen._analysis.choices import choose, doubtful_jets
 from mtgen._analysis.cutflow import (
     SEARCH_LIMITS,
     apply_cuts,
@@ -21,11 +26,11 @@ from mtgen._analysis.cutflow import (
     search_rows,
 )
 from mtgen._analysis.cuts import EventCuts, lacking_trigger
-from mtgen._analysis.detection import with_applicable_detector
+from mtgen._analysis.detection import EVENT_LEVEL, event_level, with_applicable_detector
 from mtgen._analysis.filling import SCAN, Variation
 from mtgen._analysis.final_state import FinalState, FinalStates
 from mtgen._analysis.hooks import Hooks
-from mtgen._analysis.lumi_mask import GoodLumis
+from mtgen._analysis.lumi_mask import LUMI_MASK, GoodLumis
 from mtgen._analysis.measurement import Measured, Measurer
 from mtgen._analysis.weighting import generator_weight, simulation_weights
 from mtgen._config.config import Config
@@ -67,7 +72,10 @@ class ChunkAnalysis:
         self._hooks = hooks
         self._chi = config.chi_of(sample)
         self._is_data = config.is_data(sample)
-        self._choices = choose(self._config, record.layout, record.file)
+        self._choices = choose(
+            self._config, record.layout, record.file, config.read_options(sample)
+        )
+        self._sample, self._good_lumis = sample, good_lumis
         self._config = with_applicable_detector(self._config, sample, record, self._choices.jets)
         self._states = FinalStates(record, self._config, self._choices, hooks)
         self._cuts = EventCuts(record, hooks.n_events, good_lumis if self._is_data else None)
@@ -86,20 +94,27 @@ class ChunkAnalysis:
         for name, variation in variations.items():
             if (broken := rows["filled"] & ~np.isfinite(variation.weight)).any():
                 rows[f"{name}/not_finite"] = broken | rows.get(f"{name}/not_finite", False)
+        regions = nominal.variation.regions
+        blinded = blinded_events(config.blind, regions, rows["selected"] | nominal.withheld)
+        overlaps = overlapping_regions(config.blind, regions, blinded)
         notices = [
             *self._record.notices,
-            *unused_keys(config, self._choices),
+            *doubtful_jets(config, self._sample, self._record.layout, self._choices),
             *(lacking_trigger(name) for name in config.triggers if not self._record.has(name)),
-            *blinding_notices(
-                config.blind, nominal.variation.regions, nominal.rows["selected"] | nominal.withheld
-            ),
+            *map(overlap_notice, overlaps),
         ]
+        facts = {EVENT_LEVEL: [event_level(config, self._record.layout, self._choices.jets)]}
+        if config.blind:
+            facts[OVERLAPS_BLINDED] = overlaps
+        if self._is_data and self._good_lumis:
+            facts[LUMI_MASK] = [self._good_lumis.digest]
         return {
             **filling.fill(variations),
             **counts(rows, nominal.variation.weight, self._generator_weight),
             **region_events(nominal.variation.regions, rows["filled"]),
             "choices": {str(self._choices): n_events} if n_events else {},
             "notices": dict.fromkeys(notices, n_events),
+            **{key: dict.fromkeys(x if n_events else (), n_events) for key, x in facts.items()},
         }
 
     def columns(self, with_split: bool) -> dict[str, Any]:
@@ -152,7 +167,7 @@ class ChunkAnalysis:
         regions = {INCLUSIVE: self._cuts.all_of({}, values)}
         regions |= {name: self._cuts.all_of(cuts, values) for name, cuts in config.regions.items()}
         regions = distinct("region", regions, hooks.select_regions(state.objects, values))
-        withheld = withheld_events(config.blind, regions, rows["selected"]) & self._is_data
+        withheld = blinded_events(config.blind, regions, rows["selected"]) & self._is_data
         if withheld.any():
             # Any row that kept them would give their number away, by a difference.
             rows = {row: x if row == "all" else x & ~withheld for row, x in rows.items()}
@@ -193,7 +208,7 @@ def empty_output(config: Config) -> dict[str, Any]:
         filling.fill(variations)
         | counts(rows, nothing, nothing)
         | region_events(regions, nobody)
-        | {"choices": {}, "notices": {}}
+        | {"choices": {}, "notices": {}, EVENT_LEVEL: {}}
     )
 
 

@@ -1,15 +1,18 @@
 """The config's detector, applied to the blocks of one chunk."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from mtgen._analysis.choices import has_reconstructed_jets
 from mtgen._config.config import Config
 from mtgen._config.detector import Detector
 from mtgen._config.objects import KINDS
 from mtgen._errors import ConfigError
 from mtgen._io.formats.generated import HEAVY_FLAVOUR
-from mtgen._io.layout import INVISIBLES
+from mtgen._io.layout import INVISIBLES, Layout
 from mtgen._io.record import EventRecord
 from mtgen._objects import detector as response
 from mtgen._objects.corrections import Missing
@@ -17,8 +20,28 @@ from mtgen._objects.dice import Dice
 from mtgen._objects.flat import Mask, Objects, as_numpy, flat_columns
 from mtgen._objects.overlap import used_particles
 
+EVENT_LEVEL = "event level"
+"""The output's key that counts the events read, under the stage that their objects are from."""
+GENERATOR, FAST_DETECTOR, RECONSTRUCTED = "generator", "fast_detector", "reconstructed"
+
 _ELECTRON = 11
 _RULE = "it acts only where jets, leptons and MET all come from generator particles"
+
+
+def event_level(config: Config, layout: Layout, source: str) -> str:
+    """Where the jets come from. ``config`` has a detector only if that is applied."""
+    if config.detector:
+        return FAST_DETECTOR
+    is_reconstructed = (
+        has_reconstructed_jets(layout) if source == "stored" else not layout.generator_level
+    )
+    return RECONSTRUCTED if is_reconstructed else GENERATOR
+
+
+def level_of(output: Mapping[str, Any]) -> str | None:
+    """A sample's one level, or "mixed". None if it has no events, or an older release made it."""
+    levels = list(output.get(EVENT_LEVEL, ()))
+    return "mixed" if len(levels) > 1 else next(iter(levels), None)
 
 
 def with_applicable_detector(

@@ -1,6 +1,7 @@
 """The good luminosity blocks of a golden JSON file."""
 
 import base64
+import hashlib
 import json
 from dataclasses import dataclass
 from functools import lru_cache
@@ -15,6 +16,8 @@ from mtgen._errors import ConfigError
 from mtgen._objects.flat import Floats, Mask
 from mtgen._text import decode_text, read_text
 
+LUMI_MASK = "lumi mask"
+"""The key of data's output that counts the events read, under the digest of their mask."""
 _LARGEST = 2**32 - 1
 
 
@@ -39,6 +42,15 @@ class GoodLumis:
                 'and last good blocks, counted from 1, as in {"315257": [[1, 88], [91, 92]]}.'
             ) from None
         return cls(json.dumps(runs, sort_keys=True))
+
+    @property
+    def digest(self) -> str:
+        """The same for any two files that certify the same blocks."""
+        return hashlib.sha256(self.text.encode()).hexdigest()
+
+    @property
+    def runs(self) -> list[int]:
+        return [int(run) for run in json.loads(self.text)]
 
     def passes(self, runs: Floats, blocks: Floats) -> Mask:
         return np.asarray(_mask(self.text)(runs.astype(np.uint32), blocks.astype(np.uint32)))

@@ -66,8 +66,7 @@ class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
         """A run gathers the warnings in its summary, so there the processor gives none."""
         self._config = config
         self._in_a_run = in_a_run
-        mask = config.selection.get("lumi_mask")
-        self._good_lumis = GoodLumis.read(mask) if mask else None
+        self._lumi_masks = {path: GoodLumis.read(path) for path in config.lumi_masks}
 
     def _overrides(self, method: str) -> bool:
         return getattr(getattr(self, method), "__func__", None) is not getattr(
@@ -134,7 +133,7 @@ class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
             whole_output.require_known_triggers(self._config, outputs)
         data = [x for x in outputs.values() if any(made.is_data for made in makers(x))]
         whole_output.fill_data_variations(data, outputs.values())
-        for check in (whole_output.mixed_choices, whole_output.doubtful_weights):
+        for check in (whole_output.mixed_choices, whole_output.doubts):
             self._warn(check(self._config, outputs))
         return accumulator
 
@@ -149,7 +148,13 @@ class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
         hooks = Hooks(
             overridden, lambda: events.events if isinstance(events, Chunk) else events, len(events)
         )
-        analysis = ChunkAnalysis(record, config, dataset, hooks, self._good_lumis)
+        analysis = ChunkAnalysis(
+            record,
+            config,
+            dataset,
+            hooks,
+            self._lumi_masks.get(config.for_sample(dataset).selection.get("lumi_mask", "")),
+        )
         output = analysis.output()
         made = made_by(self._identity, config, dataset, list(overridden))
         output[MADE_BY] = {made: len(events)} if len(events) else {}
@@ -225,7 +230,7 @@ def _with_sample(config: Config, dataset: str, metadata: Mapping[str, Any]) -> C
     """A dataset that ``samples`` does not list is described by its coffea metadata."""
     if dataset in config.samples:
         return config
-    keys = {k: v for k, v in keys_from_metadata(metadata).items() if k in ("chi", "is_data")}
+    keys = {k: v for k, v in keys_from_metadata(metadata).items() if k in ("chi", "is_data", "era")}
     if not keys:
         return config
     return config.model_copy(update={"samples": parse_config({"samples": {dataset: keys}}).samples})

@@ -2,21 +2,23 @@
 
 import re
 from collections.abc import Iterable, Mapping, MutableMapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import hist
 import numpy as np
 
-from mtgen._analysis.choices import Choices
+from mtgen._analysis.choices import AUTO, asked_for, choices_of_outputs
+from mtgen._analysis.cutflow import DROPPED
 from mtgen._analysis.cuts import lacking_trigger, unknown_trigger
 from mtgen._config.config import Config
-from mtgen._config.selection import INCLUSIVE
 from mtgen._config.variations import NOMINAL
 
 Outputs = Mapping[str, Mapping[str, Any]]
 
 # No scale or PDF variation changes a rate by more than this factor.
 _FAR = 2.0
+_ROWS_OF_LOSSES = (DROPPED, "not_finite")
 _LIKE_A_SCALE_FACTOR = re.compile(r"(?i)^pu_?weight|pile_?up|prefir|btag|(^|_)sf($|_)")
 
 
@@ -29,39 +31,63 @@ def require_known_triggers(config: Config, outputs: Outputs) -> None:
 
 
 def mixed_choices(config: Config, outputs: Outputs) -> list[str]:
+    """Under coffea's executors "auto" is resolved for each chunk, so the chunks may differ."""
     made: dict[str, set[str]] = {"jets": set(), "met": set()}
-    for dataset, output in outputs.items():
-        own = config.for_sample(dataset)
-        for choices in map(Choices.from_text, output.get("choices", ())):
-            for key, asked, choice in zip(made, (own.jets.source, own.met), choices, strict=True):
-                if asked == "auto":
-                    made[key].add(f"{key}={choice}")
+    for dataset, choices, _ in choices_of_outputs(outputs):
+        for key, asked, choice in zip(made, asked_for(config, dataset), choices, strict=True):
+            if asked == AUTO:
+                made[key].add(f"{key}={choice}")
     mixed = [" and ".join(sorted(found)) for found in made.values() if len(found) > 1]
-    advice = "Set jets.source and met, for all samples or for each."
-    return [f"The files were not all analysed alike: {'; '.join(mixed)}. {advice}"] * bool(mixed)
+    if not mixed:
+        return []
+    return [
+        f"The files were not all analysed alike: {'; '.join(mixed)}. "
+        "Set jets.source and met, for all samples or for each."
+    ]
+
+
+def doubts(config: Config, outputs: Outputs) -> list[str]:
+    """Warnings that only the sums over whole samples can give."""
+    return _masks_that_pass_nothing(outputs) + doubtful_weights(config, outputs)
+
+
+def _masks_that_pass_nothing(outputs: Outputs) -> list[str]:
+    warnings = []
+    for dataset, output in outputs.items():
+        rows = {k: n for k, n in output.get("cutflow", {}).items() if k not in _ROWS_OF_LOSSES}
+        for before, row in pairwise(rows):
+            if row == "lumi_mask" and rows[before] and not rows[row]:
+                warnings.append(
+                    f"selection.lumi_mask passes no event of sample {dataset!r}: the mask shares "
+                    "no run with these data, or none of their luminosity blocks. Check that it is "
+                    "the golden JSON of their era."
+                )
+    return warnings
 
 
 def doubtful_weights(config: Config, outputs: Outputs) -> list[str]:
     """A scale factor that is listed as a whole weight takes the place of the generator's."""
-    doubts = []
+    warnings = []
     for name, branch in config.variations.named_weights.items():
-        signs = ["is named like a scale factor"] * bool(_LIKE_A_SCALE_FACTOR.search(branch))
+        signs = ["is named like a scale factor"] if _LIKE_A_SCALE_FACTOR.search(branch) else []
         for dataset, output in outputs.items():
             if output.get("events_filled") and "n_jets" in output:
                 nominal, varied = (_total(output["n_jets"], each) for each in (NOMINAL, name))
                 if nominal and not 1 / _FAR < varied / nominal < _FAR:
                     signs.append(f"sums to {varied / nominal:.3g} of the nominal in {dataset!r}")
         if signs:
-            doubts.append(
+            warnings.append(
                 f"variations.weights: {branch} {' and '.join(signs[:2])}. These weights replace "
                 "the nominal one. A branch that should multiply it belongs under scale_factors."
             )
-    return doubts
+    return warnings
 
 
 def _total(histogram: Any, variation: str) -> float:
-    region = {"region": INCLUSIVE} if "region" in histogram.axes.name else {}
-    return float(histogram[{"variation": variation, **region}].sum(flow=True).value)
+    """The sum of weights in the inclusive region, which is the first."""
+    values = histogram.values(flow=True)
+    inclusive = values[0] if "region" in histogram.axes.name else values
+    return float(inclusive[histogram.axes["variation"].index(variation)].sum())
 
 
 def fill_data_variations(
