@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: lowest top-mass demo test lint docs paper benchmark mass
+.PHONY: old-coffea top-mass demo test lint docs paper benchmark mass
 
 demo: .venv/installed
 	$(BIN)/mtgen demo -o output/demo
@@ -9,20 +9,16 @@ demo: .venv/installed
 # dask-awkward needs an older dask, so the lazy mode and that dask are tested in a second venv.
 test: .venv/installed .venv-lazy/installed
 	.venv-lazy/bin/pytest -q -m lazy
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m "not optin and not lazy"
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m "not (optin or lazy or old_coffea)"
 
-# The oldest releases that pyproject.toml allows, as far as they have wheels for this Python.
-LOWEST := .venv-lowest
-lowest: .venv/installed
-	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
-	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --resolution lowest-direct \
-		--only-binary :all: -r pyproject.toml --extra generate --extra stats --extra batch --extra xrootd
-	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --reinstall-package mtgen . \
-		hypothesis mpmath mt2 pytest
-	$(LOWEST)/bin/mtgen demo -n 2000 -o $(LOWEST)/demo
-	$(LOWEST)/bin/pytest -q tests/io/test_more_layouts.py tests/cli/test_inspect.py \
-		tests/plots/test_analysis_plots.py tests/plots/test_plot_command.py tests/results/test_result.py \
-		-k "lhco or as_root_writes or that_runs or are_stacked or a_fit_is_printed or the_archive_keeps"
+# coffea 2025.7.3 as it was on that day. mtgen's other libraries are then as old as it allows.
+OLD_PIP = $(BIN)/uv pip install --quiet --python .venv-old/bin/python
+old-coffea: .venv/installed
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-old
+	$(OLD_PIP) --exclude-newer 2025-08-01 coffea==2025.7.3 fastjet iminuit particle pyhepmc pyhf
+	$(BIN)/uv pip freeze --quiet --python .venv-old/bin/python > .venv-old/before.txt
+	$(OLD_PIP) --reinstall-package mtgen ".[generate,stats,batch]" hypothesis mpmath mt2 pytest
+	$(BIN)/pytest -q -m "old_coffea and not optin" tests/test_old_coffea.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -1,31 +1,27 @@
 import doctest
-import importlib
 import re
-import runpy
-from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
+from samples.pages import PAGES, ROOT
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+import mtgen
 
-
-@pytest.mark.parametrize("page", ["variables.md", "variants.md"])
-def test_the_examples_run(page, tmp_path):
-    blocks = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL
-    )
-    assert "assert" in blocks[-1]
-    script = tmp_path / "examples.py"
-    script.write_text("\n".join(blocks), "utf-8")
-    runpy.run_path(str(script))
+PUBLIC = sorted(set(mtgen.__all__) - {"__version__"})
 
 
-@pytest.mark.parametrize("module", ["family", "options", "single_split"])
-def test_the_docstring_examples_hold(module):
-    outcome = doctest.testmod(importlib.import_module(f"mtgen._variables.{module}"))
-    assert outcome.attempted > 0
-    assert outcome.failed == 0
+@pytest.mark.filterwarnings("ignore:Missing cross-reference", "ignore::mtgen.MTGenWarning")
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_docstrings_example_holds(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    thing = getattr(mtgen, name)
+    tests = doctest.DocTestFinder().find(thing, name)
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    outcomes = [runner.run(test) for test in tests]
+    plt.close("all")
+    assert not any(outcome.failed for outcome in outcomes)
+    if not isinstance(thing, type):
+        assert any(outcome.attempted for outcome in outcomes), "A public function needs an example."
 
 
 def anchors(page):
@@ -43,4 +39,4 @@ def test_links_lead_somewhere(page):
 
 def test_the_api_page_has_every_public_name():
     listed = re.findall(r"\.\. auto\w+:: (\w+)", (ROOT / "docs" / "api.md").read_text("utf-8"))
-    assert set(listed) == set(importlib.import_module("mtgen").__all__) - {"__version__"}
+    assert set(listed) == set(PUBLIC)

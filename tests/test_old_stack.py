@@ -90,6 +90,14 @@ def test_the_processor_and_the_command_name_the_coffea_they_need(capsys):
     assert mtgen.__getattr__("mtgen")(ak.Array([[]]), chi=7).tolist() == [7]
 
 
+@pytest.mark.usefixtures("coffea_0_7")
+def test_help_and_init_need_no_new_coffea(tmp_path):
+    with pytest.raises(SystemExit, match="0"):
+        mtgen_command("run", "--help")
+    assert mtgen_command("init", tmp_path) == 0
+    assert (tmp_path / "toy.root").exists()
+
+
 def test_the_least_coffea_is_the_one_that_pip_asks_for():
     (bound,) = re.findall(r'"coffea>=([\d.]+)"', (ROOT / "pyproject.toml").read_text("utf-8"))
     assert bound == LEAST_COFFEA
@@ -108,6 +116,10 @@ def test_inside_pocket_coffea(tmp_path, monkeypatch):
     run(uv, "venv", "--python", sys.executable, "venv")
     run(uv, "pip", "install", "--python", python, "pocket-coffea", "pip")
     run(python, "-m", "pip", "install", "--no-deps", ROOT)
+
+    assert "COMMAND" in subprocess.check_output([tmp_path / "venv/bin/mtgen", "--help"], text=True)
+    run("venv/bin/mtgen", "init")
+    assert (tmp_path / "toy.root").exists()
 
     version, counts = json.loads(*run(python, "-c", THREE_LINES, nano))
     assert version.startswith("1.")

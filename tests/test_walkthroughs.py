@@ -2,7 +2,6 @@
 
 import json
 import re
-import runpy
 import shutil
 import subprocess
 import sys
@@ -12,12 +11,11 @@ import numpy as np
 import pytest
 from coffea.nanoevents import NanoAODSchema, NanoEventsFactory
 from oracles.brute_force import brute_mtgen
+from samples.pages import ROOT, WALKTHROUGHS, blocks_of
 from samples.runs import mtgen_command
-from samples.walkthroughs import WALKTHROUGHS, commands_of
 
 from mtgen import load, read_events
 
-ROOT = Path(__file__).parent.parent
 NANOAOD = (
     *("nano_dy.root", "nano_dy_rntuple.root", "nano_dy.parquet", "nano_dimuon.root"),
     *("nano_tt_v15.root", "pfnano.root", "nanoAOD_2015_CMS_Open_Data_ttbar.root"),
@@ -27,9 +25,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Branch .* already exists")
 
 
 def check_snippet(events):
-    snippet = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
-    Path("snippet.py").write_text(snippet, "utf-8")
-    names = runpy.run_path("snippet.py", {"events": events})
+    names = next(blocks_of(ROOT / "README.md")).run({"events": events})
     pt, phi = (np.asarray(names["met"][part], float) for part in ("pt", "phi"))
     expected = brute_mtgen(names["jets"], np.c_[pt * np.cos(phi), pt * np.sin(phi)], 100)
     assert expected.max() > 100
@@ -58,16 +54,25 @@ def test_the_readmes_snippet_on_real_nanoaod(shared_data, name):
 
 def follow_quickly(walkthrough):
     """In this process, with few events, and without the plots that other tests cover."""
-    for program, *words in commands_of(walkthrough, Path()):
-        if program == "python":
-            runpy.run_path(*words)
-            continue
-        if words[0] == "generate":
-            pytest.importorskip("pythia8mc")
-            words += ["-n", FEW_EVENTS, "--workers", "1"]
-        if words[0] == "run":
-            words += ["--executor", "iterative", "--no-plots"]
-        assert mtgen_command(*words) == 0, words
+    names = {}
+    for block in blocks_of(ROOT / "docs" / f"walkthrough-{walkthrough}.md"):
+        if block.file_name:
+            Path(block.file_name).write_text(block.text, "utf-8")
+        elif block.language == "python":
+            names = block.run(names)
+        else:
+            for _, *words in block.commands():
+                assert mtgen_command(*made_quick(words)) == 0, words
+
+
+def made_quick(words):
+    if words[0] == "generate":
+        pytest.importorskip("pythia8mc")
+        return [*words, "-n", FEW_EVENTS, "--workers", "1"]
+    if words[0] == "run":
+        executor = [] if "--executor" in words else ["--executor", "iterative"]
+        return [*words, *executor, "--no-plots"]
+    return words
 
 
 def test_adding_mtgen_to_a_processor(capsys):
@@ -76,6 +81,13 @@ def test_adding_mtgen_to_a_processor(capsys):
     assert sum(int(count) for low, count in counts.items() if int(low) < 800) == 5000
     assert int(counts["700"]) > 100
     assert Path("event.png").exists()
+
+
+def test_from_particles_to_histograms(capsys):
+    follow_quickly("particles")
+    above = dict(re.findall(r"(\w+): ([\d.]+)% of events", capsys.readouterr().out))
+    assert float(above["mtgen"]) < 2 < 10 < float(above["meff_half"])
+    assert load("result").summary["samples"]["toy"]["choices"]["jets"] == "cluster"
 
 
 @pytest.mark.filterwarnings("ignore::mtgen.MTGenWarning")
@@ -117,11 +129,19 @@ def test_an_install_outside_the_checkout_follows_the_manual(source, tmp_path, mo
 
     demo = run(programs / "mtgen", "demo", folder=tmp_path / "demo")
     assert 700 < float(re.search(r"fitted edge: ([\d.]+)", demo)[1]) < 800
-    for walkthrough in WALKTHROUGHS:
-        folder = tmp_path / walkthrough
+    for page in WALKTHROUGHS:
+        folder = tmp_path / page.stem.removeprefix("walkthrough-")
         folder.mkdir()
-        for program, *words in commands_of(walkthrough, folder):
-            print(run(programs / program, *words, folder=folder))
+        python_so_far = ""
+        for block in blocks_of(page):
+            if block.file_name:
+                (folder / block.file_name).write_text(block.text, "utf-8")
+            elif block.language == "python":
+                python_so_far += block.text
+                print(run(programs / "python", "-c", python_so_far, folder=folder))
+            else:
+                for program, *words in block.commands():
+                    print(run(programs / program, *words, folder=folder))
     fit = json.loads(run(programs / "mtgen", "mass", "result", "--json", folder=tmp_path / "mass"))
     assert fit["valid"]
     assert abs(fit["mass"] - 1130) < 3 * fit["error"]
