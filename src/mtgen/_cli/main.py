@@ -1,4 +1,4 @@
-"""Exact MTGEN (Lester & Barr, arXiv:0708.1028): from event files to histograms, limits and masses."""
+"""Exact MTGEN (arXiv:0708.1028): from event files to histograms, limits and masses."""
 
 import argparse
 import os
