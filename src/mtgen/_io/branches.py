@@ -97,9 +97,13 @@ def vector_names(columns: Columns, containing: str = "") -> list[str]:
 
 
 def collection_names(columns: Columns) -> list[str]:
-    """What ``find_collection`` can find, but for the decorations of ATLAS's collections."""
+    """What ``find_collection`` can find, but for vectors that belong to another's objects.
+
+    Those are ATLAS's decorations, and members such as Delphes' ``Jet.Area``.
+    """
     whole = (name for name in vector_names(columns) if "Aux" not in name)
-    return [name for name in whole if find_collection(columns, name)]
+    names = [name for name in whole if find_collection(columns, name)]
+    return [name for name in names if name.rpartition(".")[0] not in names]
 
 
 def find_identified(columns: Columns, **names: tuple[str, ...]) -> dict[str, Collection]:

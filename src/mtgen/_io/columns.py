@@ -1,10 +1,13 @@
 """Branches by name, whether they come from a file or from a user's own array of events."""
 
+from __future__ import annotations
+
 import difflib
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from functools import cached_property
+from typing import Any
 
 import awkward as ak
 import numpy as np
@@ -37,6 +40,10 @@ class Columns(ABC):
     def title(self, name: str) -> str:
         """The words in which the file describes a branch, where they are kept."""
         return ""
+
+    def list_dtype(self, name: str) -> np.dtype[Any] | None:
+        """The type of a branch that holds a list of numbers an event. It reads no events."""
+        return None
 
     def require(self, name: str, key: str = "") -> None:
         """Raise unless the branch exists. ``key`` is the config key that asked for it."""
@@ -84,7 +91,8 @@ class ArrayColumns(Columns):
     def names(self) -> Collection[str]:
         return self._paths.keys()
 
-    def _path(self, name: str) -> tuple[str, ...] | None:
+    def path(self, name: str) -> tuple[str, ...] | None:
+        """The fields that lead to a branch."""
         spellings = (
             name,
             name.replace("_", ".", 1),  # NanoAODSchema
@@ -94,7 +102,7 @@ class ArrayColumns(Columns):
         return next((self._paths[known] for known in spellings if known in self._paths), None)
 
     def __contains__(self, name: str) -> bool:
-        return self._path(name) is not None or self._counted(name) is not None
+        return self.path(name) is not None or self._counted(name) is not None
 
     def title(self, name: str) -> str:
         field = self._counted(name) or name
@@ -105,6 +113,19 @@ class ArrayColumns(Columns):
             form = form.content
         return str(form.content(field).purelist_parameter("__doc__") or "")
 
+    def list_dtype(self, name: str) -> np.dtype[Any] | None:
+        if (path := self.path(name)) is None:
+            return None
+        kind, depth = self._events.layout.form.type, 0
+        for field in (*path, None):
+            while isinstance(kind, ak.types.ListType | ak.types.RegularType | ak.types.OptionType):
+                depth += not isinstance(kind, ak.types.OptionType)
+                kind = kind.content
+            if field is not None and isinstance(kind, ak.types.RecordType):
+                kind = kind.content(field)
+        is_list = depth == 1 and isinstance(kind, ak.types.NumpyType)
+        return np.dtype(kind.primitive) if is_list else None
+
     def _counted(self, name: str) -> str | None:
         """NanoAODSchema turns a counter such as nJet into the lengths of its collection."""
         return name[1:] if name.startswith("n") and name[1:] in self._events.fields else None
@@ -112,7 +133,7 @@ class ArrayColumns(Columns):
     def _read(self, name: str) -> ak.Array:
         # Not through the array, whose behaviours refuse a slimmed collection, as PV without x.
         column = self._events.layout
-        if (path := self._path(name)) is None:
+        if (path := self.path(name)) is None:
             return ak.num(column[self._counted(name)], axis=1)
         for field in path:
             column = column[field]
@@ -130,6 +151,12 @@ class _View(Columns):
 
     def __contains__(self, name: str) -> bool:
         return name in self._whole
+
+    def title(self, name: str) -> str:
+        return self._whole.title(name)
+
+    def list_dtype(self, name: str) -> np.dtype[Any] | None:
+        return self._whole.list_dtype(name)
 
 
 class HandedColumns(_View):

@@ -6,22 +6,18 @@ from os.path import commonprefix
 
 from mtgen._io.branches import collection_names, find_collection, find_mets, vector_names
 from mtgen._io.columns import Columns
-from mtgen._io.layout import Collection, StoredMet
+from mtgen._io.layout import Collection, StoredMet, is_truth
 
 BY_NAME = "by its name"
-_TRUTH = re.compile(r"(?i)gen(?!eral)|tru(th|e)|fiducial|parton|particle_?level|(^|_)(mc|lhe)|mc$")
 _SPECIAL = re.compile(r"(?i)fat|large|ljet|rcjet|ak8|ak1\d|sub|tr(ac)?k|soft|raw|corr|l1|up$|down$")
 _WEIGHT = re.compile(r"(?i)weight|wgt")
+_SUM = re.compile(r"(?i)sum|total_?(events|weights)|(^|_)n_?(events|weights)")
 _USUAL_WEIGHTS = (
     *("weight", "Weight", "EventWeight", "eventWeight", "event_weight", "genWeight", "mcWeight"),
 )
 _GENERATOR_WEIGHT = re.compile(
     r"(?i)((mc|gen|generator|event|evt|ev)_?){1,2}(weight|wgt)|(weight|wgt)_?(mc|gen)?(_nosys)?"
 )
-
-
-def is_truth(name: str) -> bool:
-    return bool(_TRUTH.search(name))
 
 
 def _ranked(names: Iterable[str], like: str = "") -> list[str]:
@@ -45,7 +41,9 @@ def likely_mets(columns: Columns, jets: str) -> dict[str, StoredMet]:
 
 
 def weight_names(columns: Columns) -> list[str]:
-    return [name for name in columns.names if _WEIGHT.search(name) and name[1:] not in columns]
+    """Branches that may hold an event's weight: neither a sum of weights, nor a list's length."""
+    names = (name for name in columns.names if _WEIGHT.search(name))
+    return [name for name in names if not _SUM.search(name) and name[1:] not in columns]
 
 
 def generator_weight(columns: Columns) -> tuple[str | None, frozenset[str]]:
@@ -53,4 +51,4 @@ def generator_weight(columns: Columns) -> tuple[str | None, frozenset[str]]:
     if usual := next((name for name in _USUAL_WEIGHTS if name in columns), None):
         return usual, frozenset()
     found = next(filter(_GENERATOR_WEIGHT.fullmatch, columns.names), None)
-    return found, frozenset(["weight"] * bool(found))
+    return found, frozenset(["weight"] if found else [])

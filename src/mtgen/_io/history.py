@@ -12,7 +12,7 @@ NO_PARENT = -1
 Mothers = Sequence[Sequence[int]]
 
 
-def _is_new_particle(code: int) -> bool:
+def is_new_particle(code: int) -> bool:
     if code < 1_000_000:
         return code in (7, 8, 17, 42) or 50 < code <= 60
     # Pythia's colour-octet and diffractive states are 99xxxxx, and nuclei have ten digits.
@@ -22,7 +22,7 @@ def _is_new_particle(code: int) -> bool:
 
 # Tried in turn, so that the W bosons of a top pair are not taken for the parents.
 _KINDS_OF_PARENT: tuple[Callable[[int], bool], ...] = (
-    _is_new_particle,
+    is_new_particle,
     lambda code: code == 6,
     lambda code: code in (23, 24, 25, 35, 36, 37),
 )

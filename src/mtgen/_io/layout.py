@@ -1,5 +1,6 @@
 """What a file holds, and in which branches. Small and picklable: it travels with each task."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -9,6 +10,12 @@ INVISIBLES = "invisibles"
 """The MET choice that is the sum of the generator's invisible particles."""
 NAMED_WEIGHTS = "weights."
 """What the columns of the named weights of HepMC and LHE start with."""
+_TRUTH = re.compile(r"(?i)gen(?!eral)|tru(th|e)|fiducial|parton|particle_?level|(^|_)(mc|lhe)|mc$")
+
+
+def is_truth(name: str) -> bool:
+    """Whether a name sounds like the generator's, as GenJet or MET_Truth."""
+    return bool(_TRUTH.search(name))
 
 
 @dataclass(frozen=True)
@@ -93,6 +100,15 @@ class Layout:
     @property
     def generator_level(self) -> bool:
         return self.particles == (self.truth,)
+
+    @property
+    def jets_are_truth(self) -> bool:
+        """Whether the stored jets are the generator's, by their name."""
+        return self.jets is not None and is_truth(self.jets.name)
+
+    @property
+    def met_is_truth(self) -> bool:
+        return self.met is not None and (self.met == INVISIBLES or is_truth(self.met))
 
     @property
     def met_choices(self) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from mtgen._io.values import as_float64, holds, map_values
 Fields = dict[str, ak.Array]
 
 _PER_GEV = {"GeV": 1.0, "MeV": 1000.0}
-_COMPONENTS = ("px", "py", "pz", "pt", "eta", "phi", "mass", "energy")
+MOMENTUM_COMPONENTS = ("px", "py", "pz", "pt", "eta", "phi", "mass", "energy")
 
 
 def in_gev(values: ak.Array, unit: str) -> ak.Array:
@@ -30,7 +30,7 @@ def read_momenta(
     ``mass`` is for collections that store neither a mass nor an energy.
     """
     fields = {}
-    for component in _COMPONENTS:
+    for component in MOMENTUM_COMPONENTS:
         if branch := objects.branches.get(component):
             values = as_float64(_per_object(columns, branch), branch, columns.file)
             fields[component] = values if component in ("eta", "phi") else in_gev(values, unit)

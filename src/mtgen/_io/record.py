@@ -1,10 +1,11 @@
 """The one event record that every format becomes."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import awkward as ak
 import numpy as np
+from numpy.typing import NDArray
 
 from mtgen._config.reading import ReadOptions
 from mtgen._config.scan import flags_among
@@ -14,6 +15,7 @@ from mtgen._io.branches import find_collection, first_branch
 from mtgen._io.columns import Columns, MaskedColumns, SlicedColumns
 from mtgen._io.layout import INVISIBLES, Collection, Layout
 from mtgen._io.momenta import (
+    MOMENTUM_COMPONENTS,
     Fields,
     as_vectors,
     cartesian,
@@ -78,6 +80,29 @@ class EventRecord:
         fields = self._momenta(self._columns, self.layout.jets)
         fields |= {name: read_label(self._columns, self.layout.jets, name) for name in labels}
         return zip_objects(fields, self._columns, self.layout.jets)
+
+    def jet_fields(self) -> dict[str, np.dtype[Any]]:
+        """The short name and type of each further branch of the stored jets. It reads no events."""
+        jets = self.layout.jets
+        if jets is None or not jets.prefix:
+            return {}
+        # A schema renames "Jet_pt" to "Jet.pt", so find the prefix as these columns spell it.
+        prefixes = (jets.prefix, f"{jets.name}.", f"{jets.name.removeprefix('Analysis')}.")
+        momenta = {jets.branches[key] for key in jets.branches if key in MOMENTUM_COMPONENTS}
+        names = (
+            name.removeprefix(prefix)
+            for name in self._columns.names
+            for prefix in prefixes
+            if name.startswith(prefix)
+        )
+        branches = {name: jets.prefix + name for name in names if jets.prefix + name not in momenta}
+        types = {name: self._columns.list_dtype(branch) for name, branch in branches.items()}
+        return {name: dtype for name, dtype in types.items() if dtype is not None}
+
+    def jet_field(self, name: str) -> ak.Array:
+        """One of ``jet_fields``, with a value for each of ``jets``."""
+        assert self.layout.jets is not None
+        return read_label(self._columns, self.layout.jets, name)
 
     def particles(self, *labels: str) -> ak.Array:
         """The visible final-state particles as px, py, pz, E, with pile-up weights applied."""
@@ -177,6 +202,15 @@ class EventRecord:
     def number(self, branch: str) -> ak.Array:
         """A branch with one value an event, or an element such as ``PSWeight[2]``, as it is."""
         return read_number(self._columns, branch)
+
+    def flag(self, branch: str) -> NDArray[np.bool_]:
+        """Whether a branch with one value an event is above 0, as a trigger's is when it fired."""
+        if branch in self._columns:
+            layout = self._columns[branch].layout
+            if layout.is_numpy and layout.purelist_depth == 1 and layout.backend.name == "cpu":
+                return np.asarray(layout.data) > 0
+        values = ak.typetracer.length_zero_if_typetracer(self.number(branch))
+        return np.asarray(ak.to_numpy(values) > 0)
 
     def identifiers(self) -> dict[str, ak.Array]:
         """Those of the run, luminosity block and event numbers that the file has."""

@@ -12,9 +12,9 @@ from mtgen._io.files import DEFAULT_TIMEOUT, describe
 from mtgen._io.formats.flat import FLAT
 from mtgen._io.formats.recognition import apply_options, recognise, unit_is_assumed
 from mtgen._io.formats.settling import looks_like_mev
-from mtgen._io.guesses import BY_NAME, is_truth, likely_jets, likely_mets, weight_names
+from mtgen._io.guesses import BY_NAME, likely_jets, likely_mets, weight_names
 from mtgen._io.info import FileInfo
-from mtgen._io.layout import Collection, Layout
+from mtgen._io.layout import Collection, Layout, is_truth
 
 
 @dataclass(frozen=True)

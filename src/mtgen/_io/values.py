@@ -1,5 +1,7 @@
 """A branch's numbers: checked to be of the kind that their use needs, and converted."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

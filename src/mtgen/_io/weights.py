@@ -1,5 +1,7 @@
 """Event weights, by their name or their branch."""
 
+from __future__ import annotations
+
 import re
 
 import awkward as ak

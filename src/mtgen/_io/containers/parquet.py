@@ -4,6 +4,7 @@ import re
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
@@ -18,7 +19,7 @@ from mtgen._io.containers.schemas import has_schema, nanoevents
 from mtgen._io.containers.storage import Stored
 from mtgen._io.containers.table import Table
 from mtgen._io.formats.generated import read_header
-from mtgen._io.info import CrossSection, FileInfo, Span
+from mtgen._io.info import FileInfo, Span
 
 _LIST_LEVEL = re.compile(r"\.list\.(item|element)(?=\.|$)")
 _VALUES_PER_BATCH = 1 << 18
@@ -50,14 +51,32 @@ class ParquetTable(Table):
         header = (self._file.metadata.metadata or {}).get(b"mtgen")
         if header is None:
             return info
-        cross_section, beams = read_header(header, info.path)
-        stated = (
-            CrossSection(cross_section, "Pythia's estimate") if cross_section else CrossSection()
-        )
+        stated, beams = read_header(header, info.path)
         return replace(info, cross_section=stated, layout=replace(info.layout, beams=beams))
 
     def count_values(self, name: str) -> int:
         return sum(group.column(self._leaves[name]).num_values for group in self._groups)
+
+    def list_dtype(self, name: str) -> np.dtype[Any] | None:
+        outer, *inner = name.split(".") if name not in self._arrow_types else [name]
+        kind, depth = self._arrow_types.get(outer), 0
+        while kind is not None and not pa.types.is_primitive(kind):
+            if isinstance(kind, pa.BaseExtensionType):
+                kind = kind.storage_type
+            elif pa.types.is_struct(kind) and inner and kind.get_field_index(inner[0]) >= 0:
+                kind = kind.field(inner.pop(0)).type
+            else:
+                kind, depth = getattr(kind, "value_type", None), depth + 1
+        if kind is None or depth != 1:
+            return None
+        if pa.types.is_floating(kind):
+            return np.dtype(f"float{kind.bit_width}")
+        is_number = pa.types.is_integer(kind) or pa.types.is_boolean(kind)
+        return np.dtype(str(kind)) if is_number else None
+
+    @cached_property
+    def _arrow_types(self) -> dict[str, Any]:
+        return {field.name: field.type for field in self._file.schema_arrow}
 
     def fetch(self, name: str, start: int, stop: int) -> ak.Array:
         group = bisect_right(self._group_starts, start) - 1

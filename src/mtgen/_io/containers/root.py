@@ -1,5 +1,6 @@
 """ROOT files, with a TTree or an RNTuple, through uproot."""
 
+import re
 from bisect import bisect_left
 from collections.abc import Iterable
 from contextlib import suppress
@@ -31,6 +32,9 @@ _RECORDS = (
     ("Runs", "genEventSumw", "genEventCount"),
     ("Runs", "genEventSumw_", "genEventCount_"),
     ("sumWeights", "totalEventsWeighted", "totalEvents"),
+)
+_RNTUPLE_LIST = re.compile(
+    r"(?:std::vector|ROOT::(?:VecOps::)?RVec)<(?:std::)?(bool|float|double|u?int\d+)(?:_t)?>"
 )
 _ALL_EVENTS = [
     ("AllExecutedEvents", f"Stream{name}") for name in ("AOD", "DAOD_PHYSLITE", "EVGEN", "EVNT")
@@ -178,6 +182,14 @@ class _TTree(_RootTable):
     def title(self, name: str) -> str:
         return str(self._branches[name][0].title) if name in self._branches else ""
 
+    def list_dtype(self, name: str) -> np.dtype[Any] | None:
+        branch, member = self._branches[name]
+        kind = branch.interpretation
+        if member or not isinstance(kind, uproot.AsJagged):
+            return None
+        dtype = getattr(kind.content, "to_dtype", None)
+        return dtype if dtype is not None and dtype.kind in "biuf" else None
+
     def count_values(self, name: str) -> int:
         return int(self._branches[name][0].member("fTotBytes")) // 4
 
@@ -196,6 +208,11 @@ class _RNTuple(_RootTable):
     def fetch(self, name: str, start: int, stop: int) -> ak.Array:
         field = self._tree[".".join(self._paths[name])]
         return field.array(entry_start=start, entry_stop=_block_end(self._boundaries, stop))
+
+    def list_dtype(self, name: str) -> np.dtype[Any] | None:
+        stated = self._tree[".".join(self._paths[name])].typename
+        found = _RNTUPLE_LIST.fullmatch(stated)
+        return np.dtype({"float": "float32"}.get(found[1], found[1])) if found else None
 
     def count_values(self, name: str) -> int:
         sample = self.fetch(name, 0, 1)

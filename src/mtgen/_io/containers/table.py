@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 import awkward as ak
+import numpy as np
 
 from mtgen._io.columns import Columns
 from mtgen._io.containers.storage import Stored, damaged, naming_failures
@@ -45,6 +46,10 @@ class Table(ABC):
     def title(self, name: str) -> str:
         return ""
 
+    @abstractmethod
+    def list_dtype(self, name: str) -> np.dtype[Any] | None:
+        """As ``Columns.list_dtype``."""
+
     def column(self, name: str, span: Span) -> ak.Array:
         # A block can hold many chunks. Decompressing it anew for each would take quadratic time.
         first, ahead = self._read_ahead.pop(name, (0, None))
@@ -77,6 +82,9 @@ class TableColumns(Columns):
 
     def title(self, name: str) -> str:
         return self._table.title(name)
+
+    def list_dtype(self, name: str) -> np.dtype[Any] | None:
+        return self._table.list_dtype(name) if name in self else None
 
     def _read(self, name: str) -> ak.Array:
         if name not in self._arrays:

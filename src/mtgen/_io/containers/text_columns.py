@@ -43,6 +43,10 @@ class TextColumns(Columns):
     def _read(self, name: str) -> ak.Array:
         return self._arrays[name]
 
+    def list_dtype(self, name: str) -> np.dtype[Any] | None:
+        values = self._arrays.get(name)
+        return None if values is None or values.ndim != 2 else values.layout.content.dtype
+
     def as_events(self, metadata: dict[str, object]) -> ak.Array:
         return plain_events({name: self[name] for name in self.names if name != _ORIGIN}, metadata)
 

@@ -10,8 +10,8 @@ from mtgen._io.branches import (
     vector_names,
 )
 from mtgen._io.columns import Columns
-from mtgen._io.guesses import is_truth, likely_jets
-from mtgen._io.layout import Collection, Layout
+from mtgen._io.guesses import likely_jets
+from mtgen._io.layout import Collection, Layout, is_truth
 
 _ENERGY_FLOW = ("EFlowTrack", "EFlowPhoton", "EFlowNeutralHadron")
 

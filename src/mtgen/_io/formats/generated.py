@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from mtgen._errors import FileError
 from mtgen._io.columns import Columns
+from mtgen._io.info import CrossSection
 from mtgen._io.layout import INVISIBLES, Beams, Collection, Layout
 
 FORMAT_VERSION = 1
@@ -50,7 +51,7 @@ def heaviest_quark(pdg_id: NDArray[np.integer]) -> NDArray[np.int8]:
     return np.where((quark == 4) | (quark == 5), quark, 0).astype(np.int8)
 
 
-def read_header(header: bytes, file: str) -> tuple[float | None, Beams | None]:
+def read_header(header: bytes, file: str) -> tuple[CrossSection, Beams | None]:
     """The cross-section in pb and the beams, from the JSON in a generated file's schema."""
     try:
         stated = json.loads(header)
@@ -62,7 +63,9 @@ def read_header(header: bytes, file: str) -> tuple[float | None, Beams | None]:
                 f"to {FORMAT_VERSION}. Upgrade mtgen."
             )
         beams = Beams(tuple(stated["beams"]["ids"])) if stated.get("beams") else None
-        cross_section = stated.get("cross_section_pb")
-        return (float(cross_section) if cross_section else None), beams
+        if not stated.get("cross_section_pb"):
+            return CrossSection(), beams
+        basis = str(stated.get("cross_section_basis") or "Pythia's estimate")
+        return CrossSection(float(stated["cross_section_pb"]), basis), beams
     except (ValueError, KeyError, TypeError) as problem:
         raise FileError(f"{file} has a damaged header ({problem!r}). Generate it again.") from None

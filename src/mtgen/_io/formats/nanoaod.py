@@ -1,6 +1,7 @@
-"""CMS NanoAOD of every version, and PFNano."""
+"""CMS NanoAOD of every version, PFNano and NanoGEN."""
 
 from mtgen._io.branches import (
+    collection_names,
     find_collection,
     find_identified,
     find_mets,
@@ -9,7 +10,7 @@ from mtgen._io.branches import (
 )
 from mtgen._io.columns import Columns
 from mtgen._io.guesses import BY_NAME, generator_weight
-from mtgen._io.layout import Beams, Layout
+from mtgen._io.layout import Beams, Layout, is_truth
 
 # From version 13 on, MET is called PFMET.
 _WHOLE_METS = ("MET", "PFMET", "PuppiMET")
@@ -23,7 +24,9 @@ def layout(columns: Columns) -> Layout | None:
     has_jets = all(f"Jet_{part}" in columns for part in ("pt", "eta", "phi", "mass"))
     # Version 15 has a "PFCand" too, which holds only the constituents of large jets.
     candidates = find_collection(columns, "PFCands")
-    if not (has_jets or candidates) or not first_branch(columns, *_HALLMARKS):
+    if not (has_jets or candidates):
+        return _nanogen(columns)
+    if not first_branch(columns, *_HALLMARKS):
         return None
     others = [name for name in vector_names(columns, "MET[_.]phi$") if name not in _WHOLE_METS]
     mets = find_mets(columns, (*_WHOLE_METS, *sorted(others)))
@@ -44,6 +47,25 @@ def layout(columns: Columns) -> Layout | None:
         beams=Beams((2212, 2212)),
         revised=revised,
         puppi_jets=has_jets and _holds_puppi_jets(columns),
+    )
+
+
+def _nanogen(columns: Columns) -> Layout | None:
+    """Generator jets are taken unasked only from a file that holds nothing reconstructed."""
+    jets = find_collection(columns, "GenJet")
+    if jets is None or not all(name in columns for name in ("luminosityBlock", "genWeight")):
+        return None
+    reconstructed = (name for name in collection_names(columns) if not is_truth(name))
+    if any(reconstructed) or find_mets(columns, _WHOLE_METS):
+        return None
+    mets = find_mets(columns, ["GenMET"])
+    return Layout(
+        "NanoGEN",
+        jets=jets,
+        mets=mets,
+        met=next(iter(mets), None),
+        weight="genWeight",
+        beams=Beams((2212, 2212)),
     )
 
 

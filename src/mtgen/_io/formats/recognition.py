@@ -1,18 +1,25 @@
 """Recognises a format from its branches, and lays the config's ``input`` block over it."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from os.path import commonprefix
+from typing import TYPE_CHECKING
 
-from mtgen._config.reading import MetBranches, ObjectBranches, ReadOptions
 from mtgen._errors import ConfigError
 from mtgen._io.branches import collection_names, find_collection, find_mets
 from mtgen._io.columns import Columns
 from mtgen._io.formats import delphes, edm4hep, flat, generated, nanoaod, physlite
-from mtgen._io.guesses import is_truth, weight_names
+from mtgen._io.guesses import weight_names
 from mtgen._io.layout import INVISIBLES, Collection, Layout, StoredMet
 from mtgen._io.weights import require_weight
 
+if TYPE_CHECKING:  # mtgen.met_of comes here where the config's libraries may be too old.
+    from mtgen._config.reading import MetBranches, ObjectBranches, ReadOptions
+
 SIGN = "sign"
+_GENERATOR_METS = ("GenMET", "GenMissingET", "genMET", "GenMet", "gen_met", "truth_met")
+_PUPPI_METS = ("PuppiMET", "PuppiMissingET")
 _KNOWN = (generated, physlite, delphes, edm4hep, nanoaod)
 
 
@@ -34,10 +41,13 @@ def unit_is_assumed(layout: Layout, columns: Columns) -> bool:
     return is_borrowed or layout.format == flat.FLAT
 
 
+def with_jets(layout: Layout, jets: Collection) -> Layout:
+    return replace(layout, jets=jets, puppi_jets=layout.puppi_jets and "CHS" not in jets.name)
+
+
 def _with_objects(layout: Layout, columns: Columns, options: ReadOptions) -> Layout:
     if options.jets:
-        jets = _collection(columns, options.jets, "jets")
-        layout = replace(layout, jets=jets, puppi_jets=layout.puppi_jets and "CHS" not in jets.name)
+        layout = with_jets(layout, _collection(columns, options.jets, "jets"))
     names = [part.name for part in layout.particles]
     if options.particles and [options.particles] != names:
         particles = _collection(columns, options.particles, "particles")
@@ -87,13 +97,8 @@ def _existing(columns: Columns, given: ObjectBranches | MetBranches, key: str) -
 def _with_met(layout: Layout, columns: Columns, options: ReadOptions) -> Layout:
     given = options.met
     if given is None:
-        # The truth stands in for a measurement only where nothing was reconstructed. A flat
-        # file's particles may be the visible ones alone, whose "invisibles" would sum to zero.
-        simulated_only = layout.generator_level and (options.particles or not layout.has_jets)
-        if layout.met is None and simulated_only and layout.format not in (flat.FLAT, "PFNano"):
-            return replace(layout, met=INVISIBLES)
-        return _with_met_of_the_jets(layout)
-    if isinstance(given, MetBranches):
+        return with_default_met(layout, columns, names_particles=bool(options.particles))
+    if not isinstance(given, str):
         branches = _existing(columns, given, "met")
         name = ", ".join(branches.values())
         return replace(layout, mets={**layout.mets, name: StoredMet(branches)}, met=name)
@@ -109,19 +114,31 @@ def _with_met(layout: Layout, columns: Columns, options: ReadOptions) -> Layout:
     )
 
 
-def _with_met_of_the_jets(layout: Layout) -> Layout:
-    if not (layout.jets and layout.met):
+def with_default_met(layout: Layout, columns: Columns, *, names_particles: bool = False) -> Layout:
+    """With the MET that is of one kind with the objects, for a config that names none."""
+    # The truth stands in for a measurement only where nothing was reconstructed. A flat
+    # file's particles may be the visible ones alone, whose "invisibles" would sum to zero.
+    simulated_only = layout.generator_level and (names_particles or not layout.has_jets)
+    if layout.met is None and simulated_only and layout.format not in (flat.FLAT, "PFNano"):
+        return replace(layout, met=INVISIBLES)
+    if layout.jets is None:
         return layout
-    name = layout.jets.name
-    is_puppi = layout.puppi_jets or "puppi" in name.lower()
-    kind = "Gen" if is_truth(name) else "Puppi" if is_puppi else ""
-    if not kind or layout.met.startswith(kind):
+    if layout.jets_are_truth:
+        kind, names = "generator", _GENERATOR_METS
+    elif layout.puppi_jets or "puppi" in layout.jets.name.lower():
+        kind, names = "PUPPI", _PUPPI_METS
+    else:
         return layout
-    if met := next((x for x in (f"{kind}MET", f"{kind}MissingET") if x in layout.mets), None):
-        return replace(layout, met=met, revised=layout.revised | {"MET"})
+    if layout.met in names:
+        return layout
+    if found := find_mets(columns, names):
+        mets, revised = {**layout.mets, **found}, layout.revised | {"MET"}
+        return replace(layout, mets=mets, met=next(iter(found)), revised=revised)
+    if layout.met is None:
+        return layout
     notice = (
-        f"{name} holds {'generator' if kind == 'Gen' else 'PUPPI'} jets, and no MET of that kind "
-        f"was found, so {layout.met} is the measured MET. To choose, set `input: {{met: NAME}}`."
+        f"{layout.jets.name} holds {kind} jets, and no MET of that kind was found, so "
+        f"{layout.met} is the measured MET. To choose, set `input: {{met: NAME}}`."
     )
     return replace(layout, notices=(*layout.notices, notice))
 
