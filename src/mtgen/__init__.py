@@ -22,6 +22,7 @@ from mtgen._version import __version__
 
 if TYPE_CHECKING:
     from mtgen._analysis.processor import MTGenProcessor
+    from mtgen._io.default_met import met_of
     from mtgen._plots.event_display import display_event
     from mtgen._plots.public_result import Result, load
     from mtgen._running.entry_points import read_events, run, save
@@ -63,6 +64,7 @@ __all__ = [
     "fit_mass",
     "load",
     "meff",
+    "met_of",
     "mt2",
     "mt2_hemispheres",
     "mt2_megajets",
@@ -80,6 +82,7 @@ __all__ = [
 # Imported on first use, so that each caller pays only for the libraries that it needs.
 _HOMES = {
     "_analysis.processor": "MTGenProcessor",
+    "_io.default_met": "met_of",
     "_plots.event_display": "display_event",
     "_plots.public_result": "Result load",
     "_running.entry_points": "read_events run save",
@@ -90,12 +93,13 @@ _HOMES = {
     "_variables.options": "QuantumNumber",
     "_variables.single_split": "meff mt2 mt2_hemispheres mt2_megajets",
 }
+_NEED_COFFEA = ("_analysis", "_plots", "_running", "_statistics.limits")
 
 
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names.split():
-            if not module.startswith(("_variables", "_statistics")):
+            if module.startswith(_NEED_COFFEA):
                 require_coffea(f"mtgen.{name}")
             globals()[name] = getattr(import_module(f"mtgen.{module}"), name)
             return globals()[name]
