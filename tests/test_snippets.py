@@ -46,7 +46,7 @@ def test_a_pages_snippets_run(page, readers_folder, tmp_path, monkeypatch):
         if block.file_name:
             Path(block.file_name).write_text(block.text, "utf-8")
         if block.language == "python" and block.is_run:
-            names = block.run(names)
+            block.run(names)
         elif block.language == "python":
             ast.parse(block.text)
         elif block.language == "yaml" and block.is_run:

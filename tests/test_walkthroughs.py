@@ -59,7 +59,7 @@ def follow_quickly(walkthrough):
         if block.file_name:
             Path(block.file_name).write_text(block.text, "utf-8")
         elif block.language == "python":
-            names = block.run(names)
+            block.run(names)
         else:
             for _, *words in block.commands():
                 assert mtgen_command(*made_quick(words)) == 0, words

@@ -1,7 +1,6 @@
 """The code blocks of the manual's pages."""
 
 import re
-import runpy
 import shlex
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +16,7 @@ _NOT_RUN = re.compile(r"^(%|<!--) not run: \w.*\s*\Z", re.MULTILINE)
 class Block:
     language: str
     text: str
+    page: Path
     line: int
     file_name: str | None
     is_run: bool
@@ -26,11 +26,12 @@ class Block:
         return [words for line in lines if (words := shlex.split(line, comments=True))]
 
     def run(self, names):
-        """Run Python after the page's earlier blocks, whose names are given. Returns the new."""
-        script = Path(f"snippet_{self.line}.py")
+        """Run Python among the names that the page's earlier blocks left, as a notebook would."""
         # The blank lines make a traceback give the page's line numbers.
-        script.write_text("\n" * (self.line - 1) + self.text, "utf-8")
-        return runpy.run_path(str(script), names, "__main__")
+        code = compile("\n" * (self.line - 1) + self.text, str(self.page), "exec")
+        names.setdefault("__name__", "__main__")
+        exec(code, names)  # noqa: S102
+        return names
 
 
 def blocks_of(page):
@@ -42,4 +43,5 @@ def blocks_of(page):
         prose_start = fence.end()
         named = re.search(r"[Ss]ave\s+this\s+as\s+`(\S+)`", prose)
         line = text.count("\n", 0, fence.start()) + 2
-        yield Block(fence[1], fence[2], line, named and named[1], not _NOT_RUN.search(prose))
+        is_run = not _NOT_RUN.search(prose)
+        yield Block(fence[1], fence[2], page, line, named and named[1], is_run)
