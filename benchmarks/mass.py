@@ -98,7 +98,7 @@ class Study:
                 for one in TEMPLATES
             ]
             inputs = FitInputs([data], templates, [Simulated("Z", [background])])
-            found.append(measure_mass(inputs, calibrated=False))
+            found.append(measure_mass(inputs, with_closure=False))
         return found
 
     def with_systematics(self, data, background, further=()):

@@ -119,7 +119,7 @@ CASES = {
 
 def row(case, toys, seed):
     random = np.random.default_rng(seed)
-    fits = [measure_mass(case.inputs(random), calibrated=False) for _ in range(toys)]
+    fits = [measure_mass(case.inputs(random), with_closure=False) for _ in range(toys)]
     cells = [f"{np.mean([fit.valid for fit in fits]):.0%}"]
     reasons = Counter(fit.reason.split(" (")[0].split(";")[0] for fit in fits if not fit.valid)
     miss, error = np.reshape([(f.mass - case.mass, f.error) for f in fits if f.valid], (-1, 2)).T

@@ -126,7 +126,8 @@ def test_a_fit_that_is_not_valid_is_drawn_but_gives_no_number(fitted, result, tm
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (("--region", "soft", "heavy"), "could count twice"),
+        (("--region", "soft", "heavy"), "would count twice"),
+        (("--region", "soft", "heavy", "--disjoint"), "would count twice"),
         (("--region", "soft", "inclusive"), "would count twice"),
         (("--histogram", "mtgne"), "no histogram 'mtgne'"),
         (("--float", "ttbar"), "no background 'ttbar'"),

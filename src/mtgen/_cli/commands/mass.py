@@ -1,7 +1,11 @@
 """Measure a mass, by fitting the templates of a stored result to its data.
 
 The data are the samples with is_data, the templates those with a mass, and the rest are
-backgrounds. Templates that also differ in invisible_mass give both masses.
+backgrounds. Samples with a mass and `calibration: true` correct the templates for the data's
+detector. Templates that also differ in invisible_mass give both masses.
+
+The exit code is 0 even if the fit gives no mass. --json prints the fields of mtgen.MassFit, with
+null for NaN, and format_version and histogram.
 
     mtgen mass DIR
     mtgen mass DIR --region low_met high_met --float qcd
@@ -21,36 +25,48 @@ FORMAT_VERSION = 1
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", type=Path, metavar="DIR", help="the folder that a run wrote")
     add = parser.add_argument_group("what to fit").add_argument
-    add("--histogram", metavar="NAME", help="default: mtgen, or for two masses mtgen against met")
+    add(
+        "--histogram",
+        metavar="NAME",
+        help="any with one entry an event (default: mtgen, or for two masses mtgen against met)",
+    )
     for flag, dest, meaning in (
-        ("--region", "regions", "fitted together, and so sharing no event (default: inclusive)"),
-        ("--data", "data", "default: the sum of all samples with is_data"),
-        ("--template", "templates", "default: all samples with a mass"),
+        (
+            "--region",
+            "regions",
+            "regions that share no event, to fit together (default: inclusive)",
+        ),
+        ("--data", "data", "the data samples to add up (default: all with is_data)"),
+        ("--template", "templates", "the templates, or scans of them, to use (default: all)"),
         ("--float", "floating", "backgrounds whose rates are fitted"),
-        ("--without", "without", "systematics to leave out"),
+        ("--without", "without", "systematic uncertainties to leave out"),
     ):
         add(flag, dest=dest, nargs="+", action="extend", default=[], metavar="NAME", help=meaning)
-    add(
-        "--background",
-        dest="backgrounds",
-        nargs="*",
-        action="extend",
-        metavar="NAME",
-        help="default: all other samples; with no name, none",
-    )
+    for flag, dest, what in (
+        ("--background", "backgrounds", "backgrounds"),
+        ("--calibration", "calibration", "calibration samples"),
+    ):
+        meaning = f"the {what} to use, or with no name none (default: all)"
+        add(flag, dest=dest, nargs="*", action="extend", metavar="NAME", help=meaning)
     add("--invisible-mass", type=float, metavar="GEV", help="use only the templates that have it")
-    add("--disjoint", action="store_true", help="trust that the regions share no event")
+    add(
+        "--disjoint",
+        action="store_true",
+        help="trust that the regions share no event, where the result cannot tell",
+    )
     add_fit_output_flags(parser, "for the report (default: DIR/plots)")
 
 
 def main(args: argparse.Namespace) -> int:
+    from mtgen._results.prediction import Prediction
     from mtgen._results.result import load_stored
     from mtgen._statistics.mass.measurement import measure_mass
     from mtgen._statistics.mass.stored import FitChoices, stored_inputs
     from mtgen._statistics.mass.tables import as_text
 
     choices = FitChoices(**{field.name: getattr(args, field.name) for field in fields(FitChoices)})
-    name, inputs = stored_inputs(load_stored(args.result), choices)
+    prediction = Prediction(load_stored(args.result))
+    name, inputs = stored_inputs(prediction, choices)
     fit = measure_mass(inputs)
     if args.json:
         record = {"format_version": FORMAT_VERSION, **fit.as_dict(), "histogram": name}

@@ -6,39 +6,51 @@ from collections.abc import Sequence
 import numpy as np
 
 from mtgen._errors import InputError
+from mtgen._statistics.edges.edge import Floats
+from mtgen._statistics.mass.calibration import Calibration
 from mtgen._statistics.mass.counts import Counts, SliceReader, UnfitContents
 from mtgen._statistics.mass.inputs import FitInputs, Simulated
 from mtgen._statistics.mass.interpolation import MassGrid
 from mtgen._statistics.mass.likelihood import TemplateModel
-from mtgen._statistics.mass.morph import Morph, ProcessCounts, Sides
-from mtgen._statistics.mass.outcome import (
-    DATA_STATISTICS,
-    MORPHING,
-    TEMPLATE_STATISTICS,
-    masses_text,
-)
+from mtgen._statistics.mass.morph import Morph, ProcessCounts
+from mtgen._statistics.mass.outcome import OWN_SOURCES, masses_text
+from mtgen._statistics.mass.shifts import Sides
 
 FEWEST_DATA_EVENTS = 20
-FEWEST_TEMPLATE_EVENTS = 20
+FEWEST_SIMULATED_EVENTS = 20
 MOST_TEMPLATES = 400
 MOST_NUISANCES = 200
 
 
-def require_grid(templates: Sequence[Simulated]) -> None:
+def require_grid(inputs: FitInputs) -> None:
+    templates = inputs.templates
     if not 2 <= len(templates) <= MOST_TEMPLATES:
         raise InputError(
             f"A mass fit takes 2 to {MOST_TEMPLATES} templates, at different masses, and this has "
-            f"{len(templates)}. With three or more it can check itself."
+            f"{len(templates)}. With three or more it can run a closure test."
         )
     for masses, count in Counter(one.masses for one in templates).items():
         if count > 1:
             names = " and ".join(one.name for one in templates if one.masses == masses)
-            raise InputError(f"{names} have the same mass, {masses_text(masses)}. Keep one.")
-    if MassGrid(np.array([one.masses for one in templates])).is_flat:
+            raise InputError(
+                f"{names} have the same mass, {masses_text(masses)}. Keep one. If one is fully "
+                "simulated, use it as a calibration sample."
+            )
+    grid = MassGrid(_masses(templates))
+    if grid.is_flat:
         raise InputError(
             "The templates' two masses lie on a line, so they cannot be told apart. "
             "Add templates beside it, or give only the parent's mass."
         )
+    if inputs.calibration and grid.low[0] <= 0:
+        raise InputError("A calibration scales with the mass, so the templates' must be positive.")
+    for one in inputs.calibration:
+        if not grid.surrounds(np.array(one.masses)):
+            raise InputError(
+                f"The mass of {one.name}, {masses_text(one.masses)}, is outside the templates "
+                f"({masses_text(grid.low)} to {masses_text(grid.high)}), so it cannot calibrate "
+                "them. Add templates around it, or leave it out."
+            )
 
 
 def assemble(inputs: FitInputs, reader: SliceReader) -> TemplateModel:
@@ -47,12 +59,7 @@ def assemble(inputs: FitInputs, reader: SliceReader) -> TemplateModel:
     backgrounds = [_process(one.name, [one], reader) for one in inputs.backgrounds]
     if (events := float(data.events())) < FEWEST_DATA_EVENTS - 1e-6:
         raise UnfitContents(f"too few events ({events:.0f}, and a fit needs {FEWEST_DATA_EVENTS})")
-    for one, events in zip(inputs.templates, signal.nominal.events((1, 2)), strict=True):
-        if events < FEWEST_TEMPLATE_EVENTS - 1e-6:
-            raise UnfitContents(
-                f"too few events in {one.name} ({events:.0f} effective, and a template needs "
-                f"{FEWEST_TEMPLATE_EVENTS}); simulate more, or leave it out"
-            )
+    _require_events(inputs.templates, signal.nominal, "template")
     backgrounds = [one for one in backgrounds if one.nominal.values.any()]
     processes = [signal, *backgrounds]
     nuisances = list(dict.fromkeys(n for one in processes for n in (*one.shifts, *one.rates)))
@@ -61,22 +68,55 @@ def assemble(inputs: FitInputs, reader: SliceReader) -> TemplateModel:
             f"There are {len(nuisances)} nuisance parameters, and the limit is {MOST_NUISANCES}. "
             "Leave some out."
         )
-    if taken := {DATA_STATISTICS, TEMPLATE_STATISTICS, MORPHING}.intersection(nuisances):
-        raise InputError(f"{taken.pop()!r} names a part of the error. Rename that systematic.")
-    morphs = [Morph(one, reader.axis, nuisances, inputs.alternatives) for one in processes]
-    return TemplateModel(data, reader.axis, morphs[0], morphs[1:], nuisances)
+    if taken := set(OWN_SOURCES).intersection(nuisances):
+        raise InputError(
+            f"{taken.pop()!r} names a part of the uncertainty. Rename that systematic."
+        )
+    calibration = _calibration(inputs.calibration, reader)
+    return TemplateModel(
+        data,
+        reader.axis,
+        Morph(signal, reader.axis, nuisances, inputs.alternatives, calibration),
+        [Morph(one, reader.axis, nuisances, inputs.alternatives) for one in backgrounds],
+        nuisances,
+    )
+
+
+def _masses(samples: Sequence[Simulated]) -> Floats:
+    return np.array([one.masses for one in samples], dtype=np.float64)
+
+
+def _nominal(samples: Sequence[Simulated], reader: SliceReader) -> Counts:
+    return Counts.stack([reader.read(one.nominal, one.name) for one in samples])
+
+
+def _require_events(samples: Sequence[Simulated], counts: Counts, role: str) -> None:
+    for one, events in zip(samples, counts.events((1, 2)), strict=True):
+        if events < FEWEST_SIMULATED_EVENTS - 1e-6:
+            raise UnfitContents(
+                f"too few events in {one.name} ({events:.0f} effective, and a {role} needs "
+                f"{FEWEST_SIMULATED_EVENTS}); simulate more, or leave it out"
+            )
+
+
+def _calibration(samples: Sequence[Simulated], reader: SliceReader) -> Calibration | None:
+    if not samples:
+        return None
+    counts = _nominal(samples, reader)
+    _require_events(samples, counts, "calibration sample")
+    return Calibration([one.name for one in samples], _masses(samples), counts)
 
 
 def _process(name: str, samples: Sequence[Simulated], reader: SliceReader) -> ProcessCounts:
-    nominal = Counts.stack([reader.read(one.nominal, one.name) for one in samples])
+    nominal = _nominal(samples, reader)
     shifts: dict[str, dict[int, Sides]] = {}
     for index, one in enumerate(samples):
-        for nuisance, (up, down) in one.shifts.items():
+        for nuisance, pair in one.shifts.items():
             label = f"{one.name} under {nuisance}"
-            sides = reader.read(up, label), None if down is None else reader.read(down, label)
+            sides = Sides(*(None if side is None else reader.read(side, label) for side in pair))
             # What has no events has no shape to shift.
             if nominal.values[index].sum() > 0:
                 shifts.setdefault(nuisance, {})[index] = sides
-    grid = MassGrid(np.array([one.masses for one in samples], dtype=np.float64))
     floats = bool(samples[0].masses) or samples[0].floats
-    return ProcessCounts(name, grid, nominal, shifts, {} if floats else samples[0].rates, floats)
+    rates = {} if floats else samples[0].rates
+    return ProcessCounts(name, MassGrid(_masses(samples)), nominal, shifts, rates, floats)

@@ -1,53 +1,60 @@
-"""The fit's check of itself: each inner template is left out, and fitted by the rest."""
+"""How fully simulated samples of known mass correct the templates at other masses.
+
+Each sample gives a difference Δ between its quantiles and those of the templates at its mass. At a
+parent's mass m the correction is α m + β, plus a term in the invisible mass if that is fitted. One
+sample fixes only α, as for a change of the energy scale. Samples at other masses fix the rest too.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from mtgen._statistics.edges.edge import Floats
-from mtgen._statistics.mass.estimate import estimate
-from mtgen._statistics.mass.likelihood import TemplateModel
-from mtgen._statistics.mass.morph import Morph
-from mtgen._statistics.mass.outcome import CalibrationPoint
+from mtgen._statistics.mass.counts import Counts
 
-# Leaving a template out doubles the gap, and an interpolation's error grows at least as its square.
-_GAIN_FROM_FULL_GRID = 4
-
-
-def calibrate(model: TemplateModel) -> list[CalibrationPoint]:
-    templates, points = model.signal.process, []
-    for index, masses in enumerate(templates.grid.masses):
-        others = templates.without(index)
-        # One on the rim of a grid would be held from one side only, and slide along the valley.
-        nudges = 1e-3 * np.diag(templates.grid.span)
-        around = masses + np.vstack([nudges, -nudges])
-        if others.grid.is_flat or not all(map(others.grid.surrounds, around)):
-            continue
-        found = estimate(
-            TemplateModel(templates.nominal[index], model.axis, Morph(others, model.axis))
-        )
-        errors = np.sqrt(np.diag(found.errors.covariance))
-        points.append(
-            CalibrationPoint(*(tuple(a.tolist()) for a in (masses, found.masses, errors)))
-        )
-    return points
+# The relative spread of a broad spectrum, in terms of the mass: N events fix it to this over √N.
+_SPREAD = 0.3
+# The prior width of β over the mass. It matters only where the samples lie too close together to
+# measure a slope, and there keeps their fluctuations from being extrapolated.
+_PRIOR = 0.2
+# Offset and scale may cancel at a sample's mass, so a small correction there proves little.
+_LEAST_RELATIVE_CORRECTION = 0.05
 
 
-def morphing_error(points: list[CalibrationPoint], model: TemplateModel, masses: Floats) -> Floats:
-    """From how far the points near these masses miss, beyond twice their noise."""
-    if not points:
-        return np.zeros_like(masses)
-    grid = model.signal.grid
-    true, fitted, errors = np.array(points).transpose(1, 0, 2)
-    excess = np.maximum((fitted - true) ** 2 - 4 * errors**2, 0)
-    nearness = 1 / (((grid.scaled(true) - grid.scaled(masses)) ** 2).sum(axis=1) + 1e-6)
-    return np.asarray(np.sqrt(nearness @ excess / nearness.sum()) / _GAIN_FROM_FULL_GRID)
+class Calibration:
+    """The calibration samples. ``masses`` and ``counts`` have a row for each."""
 
+    def __init__(self, names: Sequence[str], masses: Floats, counts: Counts) -> None:
+        self.names, self.masses, self.counts = names, masses, counts
+        self._centre = masses.mean(axis=0)
+        terms = self._terms(masses)
+        weighted = terms.T * counts.events((1, 2)) / _SPREAD**2
+        prior = np.diag([0, *[_PRIOR**-2] * masses.shape[1]])
+        self._solution = np.linalg.solve(weighted @ terms + prior, weighted)
 
-def failed_point(points: list[CalibrationPoint], model: TemplateModel) -> CalibrationPoint | None:
-    """One that surely lands a good part of the way to another template, as a wrong label would."""
-    grid = model.signal.grid
-    for point in points:
-        true, fitted, errors = np.array(point)
-        gap = np.sort(grid.distances(true))[1] * grid.span / 2
-        if np.any(np.abs(fitted - true) > np.maximum(5 * errors, 0.4 * gap)):
-            return point
-    return None
+    def weights(self, masses: Floats) -> Floats:
+        """For each row of masses, the factor on each sample's Δ."""
+        return np.asarray(self._terms(masses) @ self._solution)
+
+    def correction(self, differences: Floats, cells: int, masses: Floats) -> Floats:
+        """A row of features for each row of masses. The cells' shares do not grow with the mass."""
+        weights = self.weights(masses)
+        unscaled = weights * self.masses[:, 0] / masses[:, :1]
+        return np.hstack([unscaled @ differences[:, :cells], weights @ differences[:, cells:]])
+
+    def distance_uncertainty(self, masses: Floats, correction: Floats) -> Floats:
+        """On each fitted mass, from the slope and curvature that the samples leave open.
+
+        Either may be as large as the correction itself. With one sample, that is about the
+        difference between correcting by a constant and correcting by a factor.
+        """
+        (weights,) = self.weights(masses[None])
+        slopes = self._terms(masses[None])[0] - weights @ self._terms(self.masses)
+        curvature = weights @ ((self.masses - masses) ** 2).sum(axis=1) / self._centre[0] ** 2
+        size = np.maximum(np.abs(correction), _LEAST_RELATIVE_CORRECTION * masses[0])
+        return np.asarray(size * np.linalg.norm([*slopes, curvature]))
+
+    def _terms(self, masses: Floats) -> Floats:
+        constant = np.full((len(masses), 1), self._centre[0])
+        terms = np.hstack([masses[:, :1], constant, masses[:, 1:] - self._centre[1:]])
+        return np.asarray(terms / self._centre[0])

@@ -12,9 +12,10 @@ from hist.storage import Weight
 
 from mtgen._errors import InputError
 from mtgen._statistics.edges.edge import Floats
-from mtgen._statistics.mass.inputs import FitInputs, Regions
+from mtgen._statistics.edges.windows import Indices
+from mtgen._statistics.mass.inputs import FitInputs, Histogram, Regions
 
-# Stands for the size of a sample that has no noise.
+# Stands for the size of a sample that has no statistical uncertainty.
 MOST_EVENTS = 1e10
 _FEWEST_FOR_SCATTER = 15
 _ASSUMED_EVENTS = 1000
@@ -36,6 +37,10 @@ class Counts:
     def stack(parts: Sequence["Counts"]) -> "Counts":
         return Counts(np.array([p.values for p in parts]), np.array([p.variances for p in parts]))
 
+    def fluctuated(self, random: np.random.Generator, replicas: int) -> list["Counts"]:
+        draws = random.standard_normal((replicas, *self.values.shape))
+        return [Counts(self.values + d * np.sqrt(self.variances), self.variances) for d in draws]
+
     def events(self, axis: int | tuple[int, ...] | None = None) -> Floats:
         """How many unweighted events would be as precise."""
         squared = np.maximum(self.values.sum(axis), 0) ** 2
@@ -52,7 +57,7 @@ class StoredAxis:
     @property
     def widths(self) -> Floats:
         """Zero for the flow bins, and for whole numbers, along which nothing can slide."""
-        widths = np.diff(self.edges) * self.continuous
+        widths = np.diff(self.edges) if self.continuous else np.zeros(len(self.edges) - 1)
         return np.pad(np.where(np.isfinite(widths), widths, 0), 1)
 
 
@@ -63,7 +68,7 @@ class SliceReader:
         self._axes = [_axes_of(histogram, "the data") for histogram in inputs.data]
         if not all(_same_bins(axes, self._axes[0]) for axes in self._axes):
             raise InputError("The regions have different bins. Fill them on the same axes.")
-        self.unknown_noise: list[str] = []
+        self.without_variances: list[str] = []
         self._turned, self._starts = False, [np.zeros(1, dtype=int)] * len(inputs.data)
         self.titles = list(inputs.region_names)
         if len(self._axes[0]) == 2:
@@ -83,7 +88,9 @@ class SliceReader:
         )
         return Counts(values, variances)
 
-    def _whole(self, histogram: Any, name: str, simulated: bool = True) -> tuple[Floats, Floats]:
+    def _whole(
+        self, histogram: Histogram, name: str, simulated: bool = True
+    ) -> tuple[Floats, Floats]:
         axes = _axes_of(histogram, name)
         if not _same_bins(axes, self._axes[0]):
             raise InputError(
@@ -97,7 +104,7 @@ class SliceReader:
         if not (np.isfinite(values).all() and np.isfinite(variances).all()):
             raise UnfitContents(f"some bins of {name} hold NaN or infinity; check the weights")
         if counted and (stored is None or not np.array_equal(values, np.rint(values))):
-            self.unknown_noise.append(name)
+            self.without_variances.append(name)
             if simulated and values.any():
                 variances = variances * (_common_weight(values) or _weight_from_scatter(values))
         missing = [_missing_flow(*pair) for pair in zip(histogram.axes, values.shape, strict=True)]
@@ -134,13 +141,13 @@ class SliceReader:
             ]
 
 
-def _ranges(axis: StoredAxis, cuts: Any) -> list[str]:
+def _ranges(axis: StoredAxis, cuts: Indices) -> list[str]:
     bounds = [f"{edge:g}" for edge in axis.edges[cuts - 1]]
     lows, highs = ["", *(f"{b} ≤ " for b in bounds)], [*(f" < {b}" for b in bounds), ""]
     return [f"{low}{axis.label}{high}" for low, high in zip(lows, highs, strict=True)]
 
 
-def _axes_of(histogram: Any, name: str) -> list[StoredAxis]:
+def _axes_of(histogram: Histogram, name: str) -> list[StoredAxis]:
     if not all(hasattr(histogram, part) for part in ("axes", "values", "variances")):
         raise InputError(f"Got a {type(histogram).__name__} for {name}. Fill a hist.Hist.")
     names = [getattr(axis, "name", "") for axis in histogram.axes]
@@ -182,7 +189,7 @@ def _missing_flow(axis: Any, stored: int) -> tuple[int, int]:
     return below, missing - below
 
 
-def _weighted(histogram: Any) -> bool:
+def _weighted(histogram: Histogram) -> bool:
     """Whether it stores sums of squared weights."""
     storage = getattr(histogram, "storage_type", None)
     return storage is Weight or bool(getattr(histogram, "weighted", False))

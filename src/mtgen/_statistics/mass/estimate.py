@@ -1,4 +1,4 @@
-"""The best masses for one model: a search over the templates' range, and then Minuit."""
+"""The best masses for one model: a choice of bins, a search over the templates, and Minuit."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -7,14 +7,17 @@ import numpy as np
 from iminuit import Minuit
 
 from mtgen._statistics.edges.edge import Floats
-from mtgen._statistics.mass.binning import choose_bins
-from mtgen._statistics.mass.errors import ErrorBudget, error_budget
+from mtgen._statistics.mass.counts import Counts
 from mtgen._statistics.mass.likelihood import Likelihood, TemplateModel
 from mtgen._statistics.mass.shapes import FitBins
+from mtgen._statistics.mass.uncertainty import UncertaintyBudget, uncertainty_budget
 
 # The points of the search along each mass, for one mass and for two.
 _SEARCH_POINTS = {1: 85, 2: 15}
 _MOST_PASSES = 8
+# In a bin, of the data and of the simulated background, so that the deviance follows χ².
+_FEWEST_EVENTS = 8
+_MOST_BINS = 50
 
 
 @dataclass(frozen=True)
@@ -23,11 +26,15 @@ class Estimate:
     parameters: Floats
     deviance: float
     converged: bool
-    errors: ErrorBudget
+    budget: UncertaintyBudget
 
     @property
     def masses(self) -> Floats:
-        return self.parameters[: self.likelihood.model.rate]
+        return self.parameters[: self.likelihood.model.n_masses]
+
+    @property
+    def mass_uncertainties(self) -> Floats:
+        return np.sqrt(np.diag(self.budget.covariance))
 
     def profile(self, points: Floats) -> Floats:
         """The deviance at these masses above the best, with all else fitted."""
@@ -46,7 +53,9 @@ def estimate(model: TemplateModel) -> Estimate:
         likelihood = Likelihood(model, bins, best, fine=False)
         best = likelihood.profile(_search(likelihood, best)[None], everything)[0][0]
         stored = FitBins.stored(*model.data.values.shape)
-        shares = model.signal.finely(best[: model.rate], stored).reshape(model.data.values.shape)
+        shares = model.signal.finely(best[: model.n_masses], stored).reshape(
+            model.data.values.shape
+        )
         bins = _bins_for(model, best, shares)
     # Move the anchor until the fit stays there. Shorter steps keep it from swinging about.
     for done in range(_MOST_PASSES):
@@ -59,9 +68,8 @@ def estimate(model: TemplateModel) -> Estimate:
     minuit = _minimise(likelihood, best)
     best = np.array(minuit.values) * model.units
     converged = bool(minuit.valid and settled)
-    return Estimate(
-        likelihood, best, float(minuit.fval or 0), converged, error_budget(likelihood, best)
-    )
+    budget = uncertainty_budget(likelihood, best)
+    return Estimate(likelihood, best, float(minuit.fval or 0), converged, budget)
 
 
 def mass_points(low: Floats, high: Floats, count: int) -> Floats:
@@ -70,13 +78,13 @@ def mass_points(low: Floats, high: Floats, count: int) -> Floats:
 
 
 def search_points(model: TemplateModel) -> Floats:
-    low, high = model.limits[:, : model.rate]
-    return mass_points(low, high, _SEARCH_POINTS[model.rate])
+    low, high = model.limits[:, : model.n_masses]
+    return mass_points(low, high, _SEARCH_POINTS[model.n_masses])
 
 
 def _first_guess(model: TemplateModel) -> Floats:
     guess, observed = np.zeros(len(model.units)), model.data.values.sum()
-    guess[: model.rate] = model.signal.grid.masses.mean(axis=0)
+    guess[: model.n_masses] = model.signal.grid.masses.mean(axis=0)
     floating = slice(model.rate + 1, model.first_pull)
     guess[floating] = model.units[floating] / (model.first_pull - model.rate)
     guess[model.rate] = max(observed - model.background(guess).values.sum(), 0.05 * observed)
@@ -94,14 +102,44 @@ def _bins_for(model: TemplateModel, parameters: Floats, shares: Floats) -> FitBi
     signal = max(parameters[model.rate], model.weight)
     template = float(np.median(model.signal.process.nominal.events((1, 2))))
     events = min(float(model.data.events()), template)
-    return choose_bins(signal * shares, model.background(parameters), events, model.weight)
+    return _merged_bins(signal * shares, model.background(parameters), events, model.weight)
+
+
+def _merged_bins(signal: Floats, background: Counts, events: float, weight: float) -> FitBins:
+    """Bins that share out the signal and the total alike.
+
+    The signal and the background are expected contents. ``events`` is the signal's effective size,
+    in the data or in a template, whichever is less. ``weight`` is that of a data event.
+    """
+    signal = np.maximum(signal, 0)
+    total = signal + background.values
+    share = sum(part / max(part.sum(), 1e-300) for part in (signal, np.maximum(total, 0))) / 2
+    wanted = np.clip(1.3 * events**0.4, 5, _MOST_BINS) * np.sqrt(len(signal))
+    runs: list[tuple[int, int, int]] = []
+    for index, parts in enumerate(np.stack([share, total, background.variances], axis=-1)):
+        bounds, gathered = [0], np.zeros(3)
+        for stored in np.flatnonzero(parts.any(axis=1)):
+            gathered += parts[stored]
+            if _suffices(gathered, 1 / wanted, weight):
+                bounds.append(int(stored) + 1)
+                gathered = np.zeros(3)
+        if len(bounds) > 1 and not _suffices(gathered, 0.4 / wanted, weight):
+            bounds.pop()
+        runs += [(index, *run) for run in zip(bounds, [*bounds[1:], len(parts)], strict=True)]
+    return FitBins(*np.array(runs).T)
+
+
+def _suffices(gathered: Floats, least_share: float, weight: float) -> bool:
+    share, total, variance = gathered
+    filled = total >= _FEWEST_EVENTS * weight and total**2 >= _FEWEST_EVENTS * variance
+    return bool(filled and share >= least_share)
 
 
 def _search(likelihood: Likelihood, start: Floats) -> Floats:
     model = likelihood.model
     points = search_points(model)
     rows = np.tile(start, (len(points), 1))
-    rows[:, : model.rate] = points
+    rows[:, : model.n_masses] = points
     places = np.arange(len(start))
     rows, deviance = likelihood.profile(rows, places >= model.rate, steps=4)
     return np.asarray(rows[np.argmin(deviance)])

@@ -1,39 +1,50 @@
 """A mass from the shape of a histogram, by a fit of simulated templates."""
 
 import math
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from mtgen._config.selection import INCLUSIVE
+from mtgen._config.variations import NOMINAL
 from mtgen._errors import InputError
-from mtgen._statistics.mass.inputs import FitInputs, Regions, Simulated
+from mtgen._results.systematics import Role, roles
+from mtgen._statistics.mass.inputs import FitInputs, Histogram, Pair, Regions, Simulated
 from mtgen._statistics.mass.measurement import measure_mass
 from mtgen._statistics.mass.outcome import MassFit, masses_text
 
 __all__ = ["MassFit", "fit_mass"]
 
-INCLUSIVE, NOMINAL = "inclusive", "nominal"
+Masses = TypeVar("Masses", bound=float | tuple[float, float])
+"""The parent's mass, or (the parent's, the invisible's)."""
+SampleKey: TypeAlias = Hashable
+"""A template's masses, or a background's name or place in the list."""
 
 
 def fit_mass(
-    data: Any,
-    templates: Mapping[Any, Any],
+    data: Histogram,
+    templates: Mapping[Masses, Histogram],
     *,
-    backgrounds: Sequence[Any] | Mapping[Any, Any] = (),
+    backgrounds: Sequence[Histogram] | Mapping[str, Histogram] = (),
     regions: Sequence[str] | None = None,
-    alternatives: Mapping[str, Mapping[Any, Any]] | None = None,
-    uncertainties: Mapping[str, Mapping[Any, float]] | None = None,
-    floating: Sequence[Any] = (),
+    alternatives: Mapping[str, Mapping[SampleKey, Histogram]] | None = None,
+    uncertainties: Mapping[str, Mapping[SampleKey, float]] | None = None,
+    floating: Sequence[str | int] = (),
+    calibration: Mapping[Masses, Histogram] | None = None,
 ) -> MassFit:
     """Measure a mass by a likelihood fit of templates, morphed between the simulated masses.
 
+    Bin i is Poisson distributed about ``s f_i(m, θ) + b_i(θ)``, where f is the signal's shape at
+    the mass m, s its fitted rate and b the backgrounds. Each nuisance parameter θ has a unit
+    Gaussian constraint.
+
     All histograms have the same one or two numeric axes, and come from hist, boost-histogram or
-    uproot. Fine bins are best: the fit merges them. Flow bins count. A hist axis ``variation``
-    gives nuisance parameters: XUp and XDown are a pair, and others are mirrored.
+    uproot. Fine bins are best: the fit merges them. Flow bins count. Use ``Weight`` storage for
+    weighted events. A hist axis ``variation`` gives nuisance parameters: XUp and XDown are a pair,
+    and others are mirrored.
 
     Args:
         data: The observed histogram.
@@ -44,54 +55,74 @@ def fit_mass(
             By default it is ``inclusive``.
         alternatives: Systematics from other histograms, as in ``{"shower": {1200: h}}``. An inner
             key is a template's mass, or a background's name or place in the list.
-        uncertainties: Relative errors on backgrounds' rates, as in ``{"xsec": {"ttbar": 0.1}}``.
+        uncertainties: Relative ones on backgrounds' rates, as in ``{"xsec": {"ttbar": 0.1}}``.
         floating: The backgrounds whose rates are fitted.
+        calibration: Fully simulated signals by their masses, which must lie among the
+            templates'. They correct the templates for the data's detector.
 
     Returns:
-        A ``MassFit``, with ``mass``, ``error`` and its parts ``errors``. A mass outside the
-        templates, a bad fit or no significant signal is not ``valid``: ``reason`` then says why,
-        and the mass is NaN.
+        A ``MassFit``, with ``mass``, its uncertainty ``error`` and the parts of that, ``errors``.
+        A mass outside the templates, a bad fit or no significant signal is not ``valid``:
+        ``reason`` then says why, and the mass is NaN.
+
+    Raises:
+        InputError: If the histograms' bins differ, regions share events, or a key is unknown.
 
     Example:
-        >>> import hist, numpy as np
+        >>> import hist, mtgen, numpy as np
         >>> random = np.random.default_rng(1)
-        >>> def sample(mass, events):
-        ...     values = mass * random.normal(0.8, 0.15, events)
+        >>> def sample(mass, events, response=1.0):
+        ...     values = response * mass * random.normal(0.8, 0.15, events)
         ...     return hist.Hist.new.Reg(200, 0, 2000).Weight().fill(values)
-        >>> fit = fit_mass(sample(1130, 1000), {m: sample(m, 9000) for m in (1000, 1200, 1400)})
+        >>> templates = {mass: sample(mass, 9000) for mass in (1000, 1200, 1400)}
+        >>> fit = mtgen.fit_mass(sample(1130, 1000), templates)
         >>> fit.valid, abs(fit.mass - 1130) < 2 * fit.error
         (True, True)
+
+        A detector that measures 5% less than the templates' needs a calibration sample:
+
+        >>> data, full = sample(1130, 1000, 0.95), {1200: sample(1200, 4000, 0.95)}
+        >>> fit = mtgen.fit_mass(data, templates, calibration=full)
+        >>> abs(fit.mass - 1130) < 2 * fit.error, 45 < fit.correction.shift[0] < 70
+        (True, True)
     """
-    if not isinstance(templates, Mapping):
-        raise InputError("templates must be a dict by mass, as in {1000: h1, 1200: h2, 1400: h3}.")
-    if not isinstance(backgrounds, Mapping):
-        backgrounds = dict(
-            enumerate([backgrounds] if hasattr(backgrounds, "axes") else backgrounds or ())
-        )
-    names = _region_names(data, regions)
-    alternatives, uncertainties = alternatives or {}, uncertainties or {}
+    calibration, alternatives = calibration or {}, alternatives or {}
+    uncertainties = uncertainties or {}
+    for argument, given in (("templates", templates), ("calibration", calibration)):
+        if not isinstance(given, Mapping):
+            raise InputError(f"{argument} must be a dict by mass, as in {{1000: h1, 1200: h2}}.")
+    by_key = _by_key(backgrounds)
     floating = [floating] if isinstance(floating, str) else floating
     _require_keys(
         "alternatives",
         [key for one in alternatives.values() for key in one],
-        [*templates, *backgrounds],
+        [*templates, *by_key],
     )
     _require_keys(
-        "uncertainties", [key for one in uncertainties.values() for key in one], list(backgrounds)
+        "uncertainties", [key for one in uncertainties.values() for key in one], list(by_key)
     )
-    _require_keys("floating", floating, list(backgrounds))
+    _require_keys("floating", floating, list(by_key))
+    names = _region_names(data, regions)
 
-    def simulated(name: str, key: Any, histogram: Any) -> Simulated:
-        varied = {v: _in_regions(histogram, names, name, v) for v in _bins(histogram, "variation")}
-        varied.pop(NOMINAL, None)
-        for nuisance, others in alternatives.items():
-            if key in others:
-                varied[nuisance] = _in_regions(others[key], names, f"{name} under {nuisance}")
-        return Simulated(name, _in_regions(histogram, names, name), shifts=_paired(varied))
+    def variations(key: SampleKey, histogram: Histogram) -> list[str]:
+        own = [name for name in _bins(histogram, "variation") if name != NOMINAL]
+        return own + [name for name, others in alternatives.items() if key in others]
 
+    known = roles([variations(*item) for item in (*templates.items(), *by_key.items())])
+
+    def simulated(name: str, key: SampleKey, histogram: Histogram) -> Simulated:
+        varied = {
+            one: _in_regions(alternatives[one][key], names, f"{name} under {one}")
+            if key in alternatives.get(one, ())
+            else _in_regions(histogram, names, name, one)
+            for one in variations(key, histogram)
+        }
+        return Simulated(name, _in_regions(histogram, names, name), shifts=_pairs(varied, known))
+
+    points, full_points = _masses(list(templates), list(calibration))
     signal = [
         replace(simulated(f"the template at {masses_text(masses)}", *item), masses=masses)
-        for masses, item in zip(_masses(list(templates)), templates.items(), strict=True)
+        for masses, item in zip(points, templates.items(), strict=True)
     ]
     others = [
         replace(
@@ -101,33 +132,52 @@ def fit_mass(
             },
             floats=key in floating,
         )
-        for key, histogram in backgrounds.items()
+        for key, histogram in by_key.items()
     ]
+    full = []
+    for masses, histogram in zip(full_points, calibration.values(), strict=True):
+        name = f"the calibration sample at {masses_text(masses)}"
+        full.append(Simulated(name, _in_regions(histogram, names, name), masses))
+    independent = frozenset(known[name].systematic for name in alternatives if name in known)
     observed = _in_regions(data, names, "the data")
-    own_noise = frozenset([*alternatives, *_paired(dict.fromkeys(alternatives, ()))])
-    return measure_mass(FitInputs(observed, signal, others, names, own_noise))
+    return measure_mass(FitInputs(observed, signal, others, names, independent, calibration=full))
 
 
-def _masses(keys: list[Any]) -> list[tuple[float, ...]]:
+def _by_key(
+    backgrounds: Sequence[Histogram] | Mapping[str, Histogram],
+) -> dict[SampleKey, Histogram]:
+    if isinstance(backgrounds, Mapping):
+        return dict(backgrounds.items())
+    return dict(enumerate([backgrounds] if hasattr(backgrounds, "axes") else backgrounds or ()))
+
+
+def _masses(
+    templates: Sequence[object], calibration: Sequence[object]
+) -> tuple[list[tuple[float, ...]], list[tuple[float, ...]]]:
+    """An invisible mass that all templates share is not fitted, and so is dropped."""
+    keys = [*templates, *calibration]
     points = [key if isinstance(key, tuple) else (key,) for key in keys]
     for key, point in zip(keys, points, strict=True):
         finite = all(isinstance(mass, Real) and math.isfinite(mass) for mass in point)
         if not finite or len(point) != len(points[0]) or len(point) not in (1, 2):
             raise InputError(
-                "Each key of templates must be a mass, or each a pair (parent's, invisible's). "
-                f"Got {key!r}."
+                "Each key of templates and calibration must be a mass, or each a pair "
+                f"(parent's, invisible's). Got {key!r}."
             )
-    if len({point[1:] for point in points}) == 1:
+    if len({point[1:] for point in points[: len(templates)]}) == 1:
+        if len({point[1:] for point in points}) > 1:
+            raise InputError("Give calibration samples with the templates' invisible mass.")
         points = [point[:1] for point in points]
-    return [tuple(map(float, point)) for point in points]
+    masses = [tuple(map(float, point)) for point in points]
+    return masses[: len(templates)], masses[len(templates) :]
 
 
-def _bins(histogram: Any, name: str) -> list[str]:
+def _bins(histogram: Histogram, name: str) -> list[str]:
     axes = [axis for axis in getattr(histogram, "axes", ()) if axis.traits.discrete]
     return next((list(axis) for axis in axes if getattr(axis, "name", "") == name), [])
 
 
-def _region_names(data: Any, regions: Sequence[str] | None) -> list[str]:
+def _region_names(data: Histogram, regions: Sequence[str] | None) -> list[str]:
     known = _bins(data, "region")
     if regions is None and (not known or INCLUSIVE in known):
         return [""]
@@ -145,36 +195,36 @@ def _region_names(data: Any, regions: Sequence[str] | None) -> list[str]:
     return names
 
 
-def _in_regions(histogram: Any, regions: list[str], name: str, variation: str = NOMINAL) -> Regions:
+def _in_regions(
+    histogram: Histogram, regions: list[str], name: str, variation: str = NOMINAL
+) -> Regions:
     parts = []
     for region in regions:
         wanted = {"region": region or INCLUSIVE, "variation": variation}
         index = {axis: bin_ for axis, bin_ in wanted.items() if _bins(histogram, axis)}
-        for axis in ["region"] * bool(region) + list(index):
+        for axis in ["region", *index] if region else index:
             if wanted[axis] not in _bins(histogram, axis):
                 raise InputError(f"There is no {axis} {wanted[axis]!r} in {name}.")
         parts.append(histogram[index] if index else histogram)
     return parts
 
 
-def _paired(varied: Mapping[str, Regions]) -> dict[str, tuple[Regions, Regions | None]]:
-    shifts: dict[str, tuple[Regions, Regions | None]] = {}
+def _pairs(varied: Mapping[str, Regions], known: Mapping[str, Role]) -> dict[str, Pair]:
+    pairs: dict[str, Pair] = {}
     for name, shifted in varied.items():
-        stem = re.sub(r"(Up|Down)$", "", name)
-        if stem != name and f"{stem}Up" in varied and f"{stem}Down" in varied:
-            shifts[stem] = varied[f"{stem}Up"], varied[f"{stem}Down"]
-        else:
-            shifts[name] = shifted, None
-    return shifts
+        systematic, is_down = known[name]
+        up, down = pairs.get(systematic, (None, None))
+        pairs[systematic] = (up, shifted) if is_down else (shifted, down)
+    return pairs
 
 
-def _require_keys(argument: str, keys: Sequence[Any], known: list[Any]) -> None:
+def _require_keys(argument: str, keys: Sequence[SampleKey], known: list[SampleKey]) -> None:
     for key in keys:
         if known.count(key) != 1:
             raise InputError(f"{argument} names {key!r}, which must be just one of {known}.")
 
 
-def _relative(name: str, size: Any) -> float:
+def _relative(name: str, size: object) -> float:
     if not (isinstance(size, Real) and 0 <= float(size) < math.inf):
         raise InputError(f"The uncertainty {name!r} must be a fraction such as 0.1, not {size!r}.")
     return float(size)

@@ -1,7 +1,7 @@
 """Smooth functions of the masses, from their values at the templates.
 
-They range from a plane fitted to all templates, which averages their noise, to a spline through
-each one. All are linear in the templates, so that their noise can be carried along.
+They range from a plane fitted to all templates, which averages their fluctuations, to a spline
+through each one. All are linear in the templates, so their uncertainties can be propagated.
 """
 
 from itertools import combinations_with_replacement
@@ -47,6 +47,14 @@ class MassGrid:
         points = self.scaled(masses)
         distances = np.sqrt(((points[:, None] - self._points) ** 2).sum(axis=-1))
         return np.hstack([self._polynomials(points), distances**3])
+
+    def basis_slopes(self) -> Floats:
+        """The derivatives of the basis at the templates: templates by masses by functions."""
+        slopes = np.empty((*self.masses.shape, len(self._terms) + len(self.masses)))
+        for index, step in enumerate(1e-4 * np.diag(self.span)):
+            rise = self.basis(self.masses + step) - self.basis(self.masses - step)
+            slopes[:, index] = rise / (2 * step[index])
+        return slopes
 
     def operator(self, flexibility: int, events: Floats) -> Floats:
         """From values at the templates, which have so many events, to the basis's coefficients."""

@@ -1,7 +1,7 @@
 """The binned likelihood, for many points of the parameters at once.
 
 A row of parameters holds the masses, the signal's events, a factor on each floating background,
-and the nuisance parameters' pulls, in that order.
+the nuisance parameters' pulls, and those of the shape parts that were split off, in that order.
 """
 
 from collections.abc import Sequence
@@ -38,9 +38,13 @@ class TemplateModel:
     nuisances: Sequence[str] = ()
 
     @property
-    def rate(self) -> int:
-        """The place of the signal's events among the parameters, and so the number of masses."""
+    def n_masses(self) -> int:
         return len(self.signal.grid.span)
+
+    @property
+    def rate(self) -> int:
+        """The place of the signal's events among the parameters."""
+        return self.n_masses
 
     @cached_property
     def first_pull(self) -> int:
@@ -54,7 +58,7 @@ class TemplateModel:
     @cached_property
     def units(self) -> Floats:
         """A large change of each parameter."""
-        units = np.ones(self.first_pull + len(self.nuisances))
+        units = np.ones(self.first_pull + len(self.nuisances) + len(self.signal.split))
         observed = self.data.values.sum()
         floating = [one.process.nominal for one in self.backgrounds if one.process.floats]
         factors = [observed / np.abs(counts.values).sum() for counts in floating]
@@ -66,8 +70,12 @@ class TemplateModel:
         grid = self.signal.grid
         limits = np.outer([-np.inf, np.inf], self.units)
         limits[0, self.rate : self.first_pull] = 0
-        limits[:, : self.rate] = grid.low - _MARGIN * grid.span, grid.high + _MARGIN * grid.span
+        limits[:, : self.n_masses] = grid.low - _MARGIN * grid.span, grid.high + _MARGIN * grid.span
         return limits
+
+    def has_both_sides(self, nuisance: str) -> bool:
+        shifts = (one.process.shifts.get(nuisance, {}) for one in (self.signal, *self.backgrounds))
+        return any(sides.up and sides.down for own in shifts for sides in own.values())
 
     def sizes(self, rows: Floats) -> Floats:
         """The factor on each background before any pull: rows by backgrounds."""
@@ -86,10 +94,10 @@ class TemplateModel:
 
 
 class Likelihood:
-    """In fixed bins. The fine structure and the simulation's noise are those at ``anchor``.
+    """In fixed bins. The fine structure and the MC statistical uncertainty are those at ``anchor``.
 
-    The noise enters as in Barlow and Beeston's method with one factor a bin, in the form that
-    Dembinski and Abdelmotteleb give for weights (arXiv:2206.12346).
+    That uncertainty enters as in Barlow and Beeston's method with one factor a bin, in the form
+    that Dembinski and Abdelmotteleb give for weights (arXiv:2206.12346).
     """
 
     def __init__(self, model: TemplateModel, bins: FitBins, anchor: Floats, fine: bool) -> None:
@@ -102,12 +110,16 @@ class Likelihood:
         self.weights = np.divide(
             self.data.variances, self.data.values, np.full(len(bins), model.weight), where=plenty
         )
-        masses, nominal = anchor[: model.rate], np.zeros((1, len(model.nuisances)))
+        masses, nominal = anchor[: model.n_masses], np.zeros((1, len(anchor) - model.first_pull))
         shares = model.signal.finely(masses, bins)
         smooth = model.signal.smoothly(masses[None], nominal, self.placements[0])[0][0]
-        self._details = [(shares - smooth) * fine]
+        self._details = [shares - smooth if fine else np.zeros(len(bins))]
         self._totals = [float(one.process.nominal.values.sum()) for one in model.backgrounds]
-        variances = anchor[model.rate] ** 2 * model.signal.variances(masses, bins, shares)
+        of_templates, cancelled, self.calibration_variances = (
+            anchor[model.rate] ** 2 * part for part in model.signal.variances(masses, bins, shares)
+        )
+        self.cancelled_variances = cancelled
+        variances = of_templates + self.calibration_variances
         sizes = model.sizes(anchor[None])[0]
         for index, one in enumerate(model.backgrounds):
             values = bins.sums(one.process.nominal.values[0])
@@ -121,7 +133,7 @@ class Likelihood:
     def parts(self, rows: Floats) -> list[Floats]:
         """The expected signal, and then each background: rows by bins."""
         model = self.model
-        masses, pulls = rows[:, : model.rate], rows[:, model.first_pull :]
+        masses, pulls = rows[:, : model.n_masses], rows[:, model.first_pull :]
         shares, _ = model.signal.smoothly(masses, pulls, self.placements[0])
         parts = [rows[:, model.rate, None] * np.maximum(shares + self._details[0], 0)]
         for index, size in enumerate(model.sizes(rows).T, start=1):

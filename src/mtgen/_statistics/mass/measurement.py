@@ -8,48 +8,59 @@ from mtgen._statistics.edges.edge import Floats
 from mtgen._statistics.edges.windows import Indices
 from mtgen._statistics.mass import verdict
 from mtgen._statistics.mass.assembly import assemble, require_grid
-from mtgen._statistics.mass.calibration import calibrate, morphing_error
+from mtgen._statistics.mass.closure import closure_test, fit_known_mass, morphing_uncertainty
 from mtgen._statistics.mass.counts import SliceReader, UnfitContents
-from mtgen._statistics.mass.errors import MOST_NOISE
 from mtgen._statistics.mass.estimate import Estimate, estimate, mass_points
 from mtgen._statistics.mass.inputs import FitInputs
+from mtgen._statistics.mass.morph import Morph
 from mtgen._statistics.mass.outcome import (
+    CALIBRATION_DISTANCE,
+    CALIBRATION_STATISTICS,
     DATA_STATISTICS,
     MORPHING,
     TEMPLATE_STATISTICS,
-    CalibrationPoint,
+    Correction,
     FitDetails,
     FittedSlice,
     MassFit,
+    masses_text,
 )
+from mtgen._statistics.mass.uncertainty import MOST_FALSE_SENSITIVITY, LopsidedPair, lopsided_pairs
 
 # Along each mass, for one mass and for two, over so many standard deviations to each side.
 _SCAN_POINTS = {1: 41, 2: 25}
 _SCAN_REACH = 3.5
 _MOST_SLICES = (6, 3, 2)
-_UNCHECKED = "No template lies between others, so the morphing is unchecked"
+# About twice the largest correction that Delphes needs.
+_SUSPECT_CORRECTION = 0.15
 
 
-def measure_mass(inputs: FitInputs, calibrated: bool = True) -> MassFit:
-    """Studies with many toys may skip the calibration, which takes most of the time."""
-    require_grid(inputs.templates)
+def measure_mass(inputs: FitInputs, with_closure: bool = True) -> MassFit:
+    """Studies with many toys may skip the closure test, which takes most of the time."""
+    require_grid(inputs)
     try:
-        reader, found = _least_noisy(inputs)
+        reader, found = _first_estimate(inputs)
     except UnfitContents as problem:
         return MassFit(reason=str(problem), notes=inputs.notes)
+    if lopsided := lopsided_pairs(found.likelihood, found.parameters, found.budget):
+        inputs = _mirrored(inputs, lopsided)
+        reader, found = _first_estimate(inputs)
     model = found.likelihood.model
-    calibration = calibrate(model) if calibrated else []
+    closure = closure_test(model) if with_closure else []
+    correction = _correction(inputs, reader, found)
     significance = verdict.significance(found)
-    reason = verdict.objection(found, significance, calibration)
-    fitted = list(
-        zip(found.parameters.tolist(), found.errors.parameter_errors.tolist(), strict=True)
-    )
+    reason = verdict.objection(found, significance, closure)
+    fitted = list(zip(found.parameters.tolist(), found.budget.parameters.tolist(), strict=True))
     floating = [one.process.name for one in model.backgrounds if one.process.floats]
-    notes = [*inputs.notes, *[_UNCHECKED] * (not calibration)]
-    if unknown := ", ".join(dict.fromkeys(reader.unknown_noise)):
+    notes = list(inputs.notes)
+    if correction:
+        notes += _correction_notes(correction, model.limits[:, : model.n_masses])
+    if not closure:
+        notes.append("No template lies between others, so the morphing is unchecked")
+    if unknown := ", ".join(dict.fromkeys(reader.without_variances)):
         notes.append(
-            f"No variances are stored for {unknown}. Data are then taken as counts, and the noise "
-            "of simulation is judged from its contents. Weight storage would give them exactly"
+            f"No variances are stored for {unknown}. Data are then taken as counts, and the MC "
+            "statistical uncertainty is judged from the contents. Weight storage would give it"
         )
     fit = MassFit(
         reason=reason,
@@ -59,38 +70,97 @@ def measure_mass(inputs: FitInputs, calibrated: bool = True) -> MassFit:
         chi2=found.deviance,
         degrees_of_freedom=verdict.freedom(found),
         p_value=verdict.p_value(found),
-        pulls=dict(zip(model.nuisances, fitted[model.first_pull :], strict=True)),
+        pulls=dict(zip(model.nuisances, fitted[model.first_pull :], strict=False)),
         background_factors=dict(zip(floating, fitted[model.rate + 1 :], strict=False)),
-        calibration=calibration,
+        calibration=closure,
         notes=notes,
         details=_details(found, reader, valid=reason is None),
     )
-    return fit if reason else _with_masses(fit, found, calibration)
+    if reason:
+        # The uncalibrated mass and the shift would add up to a mass, and there is none.
+        return replace(
+            fit, correction=correction and replace(correction, shift=(), uncalibrated=())
+        )
+    return _with_masses(replace(fit, correction=correction), found)
 
 
-def _least_noisy(inputs: FitInputs) -> tuple[SliceReader, Estimate]:
-    """Each range of a second axis adds the templates' noise, so noisy ones get fewer."""
+def _first_estimate(inputs: FitInputs) -> tuple[SliceReader, Estimate]:
+    """Each range of a second axis adds MC fluctuations, so small templates get fewer ranges."""
     for most_slices in _MOST_SLICES:
         reader = SliceReader(inputs, most_slices)
         found = estimate(assemble(inputs, reader))
-        if found.errors.noise < MOST_NOISE or len(reader.titles) == len(inputs.data):
+        has_one_axis = len(reader.titles) == len(inputs.data)
+        if has_one_axis or found.budget.false_sensitivity < MOST_FALSE_SENSITIVITY:
             break
     return reader, found
 
 
-def _with_masses(fit: MassFit, found: Estimate, calibration: list[CalibrationPoint]) -> MassFit:
-    model, budget = found.likelihood.model, found.errors
-    morphing = morphing_error(calibration, model, found.masses)
+def _mirrored(inputs: FitInputs, pairs: list[LopsidedPair]) -> FitInputs:
+    keeps_up = {pair.name: pair.up_is_larger for pair in pairs}
+    listed = "; ".join(f"{x.name}, {x.up[0]:+.3g} and {x.down[0]:+.3g} GeV" for x in pairs)
+    note = (
+        "Where Up and Down move the mass the same way, or one much further than the other, the "
+        f"larger is mirrored: {listed}"
+    )
+    return replace(
+        inputs,
+        templates=[one.mirrored(keeps_up) for one in inputs.templates],
+        backgrounds=[one.mirrored(keeps_up) for one in inputs.backgrounds],
+        notes=[*inputs.notes, note],
+    )
+
+
+def _correction(inputs: FitInputs, reader: SliceReader, found: Estimate) -> Correction | None:
+    """The calibration's size, from fits of the data and of its samples without it."""
+    model = found.likelihood.model
+    if (calibration := model.signal.calibration) is None:
+        return None
+    before = estimate(assemble(replace(inputs, calibration=()), reader)).masses
+    templates = Morph(model.signal.process, model.axis)
+    samples = {
+        name: fit_known_mass(calibration.counts[i], calibration.masses[i], model.axis, templates)
+        for i, name in enumerate(calibration.names)
+    }
+    return Correction(tuple((found.masses - before).tolist()), tuple(before.tolist()), samples)
+
+
+def _correction_notes(correction: Correction, limits: Floats) -> list[str]:
+    notes = [
+        f"The uncalibrated templates fit {name} as {masses_text(np.round(point.fitted))}, which is "
+        f"far from its mass of {masses_text(point.true)}. Check that mass, and that the sample has "
+        "the templates' process and objects"
+        for name, point in correction.samples.items()
+        if abs(point.fitted[0] / point.true[0] - 1) > _SUSPECT_CORRECTION
+    ]
+    fits = [correction.uncalibrated, *(point.fitted for point in correction.samples.values())]
+    if np.isclose(np.array(fits)[:, None], limits, rtol=1e-3).any():
+        notes.append(
+            "An uncalibrated fit stops at the end of the templates' reach, so the correction is "
+            "larger than shown. Add templates on that side to see its size"
+        )
+    return notes
+
+
+def _with_masses(fit: MassFit, found: Estimate) -> MassFit:
+    model, budget = found.likelihood.model, found.budget
     parts = {
         DATA_STATISTICS: np.sqrt(np.diag(budget.data)),
         TEMPLATE_STATISTICS: np.sqrt(np.maximum(np.diag(budget.templates), 0)),
-        MORPHING: morphing,
-        **dict(zip(model.nuisances, np.abs(budget.shifts), strict=True)),
+        MORPHING: morphing_uncertainty(fit.closure, model, found.masses),
     }
+    if fit.correction and (calibration := model.signal.calibration):
+        parts[CALIBRATION_STATISTICS] = np.sqrt(np.diag(budget.calibration))
+        parts[CALIBRATION_DISTANCE] = calibration.distance_uncertainty(
+            found.masses, np.array(fit.correction.shift)
+        )
+    # A shape part that was split off counts under the name of its systematic.
+    names = [*model.nuisances, *(model.nuisances[index] for index in model.signal.split)]
+    for name, shift in zip(names, budget.shifts, strict=True):
+        parts[name] = np.hypot(parts.get(name, 0), shift)
     totals = np.linalg.norm(list(parts.values()), axis=0).tolist()
-    splits = [{name: float(part[i]) for name, part in parts.items()} for i in range(model.rate)]
+    splits = [{name: float(part[i]) for name, part in parts.items()} for i in range(model.n_masses)]
     fit = replace(fit, mass=float(found.masses[0]), error=totals[0], errors=splits[0])
-    if model.rate == 1:
+    if model.n_masses == 1:
         return fit
     return replace(
         fit,
@@ -103,15 +173,14 @@ def _with_masses(fit: MassFit, found: Estimate, calibration: list[CalibrationPoi
 
 def _details(found: Estimate, reader: SliceReader, valid: bool) -> FitDetails:
     model = found.likelihood.model
-    errors = np.sqrt(np.diag(found.errors.covariance))
-    reach = _SCAN_REACH * errors if valid else np.inf
-    low, high = model.limits[:, : model.rate]
+    reach = _SCAN_REACH * found.mass_uncertainties if valid else np.inf
+    low, high = model.limits[:, : model.n_masses]
     low, high = np.maximum(low, found.masses - reach), np.minimum(high, found.masses + reach)
-    points = mass_points(low, high, _SCAN_POINTS[model.rate])
+    points = mass_points(low, high, _SCAN_POINTS[model.n_masses])
     slices = [_slice(found, index, title) for index, title in enumerate(reader.titles)]
     grid = model.signal.grid.masses
-    # The errors are widened for the templates' noise, so the scan is stretched to match.
-    stretch = errors / found.errors.parameter_errors[: model.rate] if valid else 1
+    # The uncertainties are widened for MC fluctuations, so the scan is stretched to match.
+    stretch = found.mass_uncertainties / found.budget.parameters[: model.n_masses] if valid else 1
     scan = found.profile(found.masses + (points - found.masses) / stretch)
     return FitDetails(model.axis.label, slices, grid, found.masses, points, scan)
 

@@ -2,15 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mtgen._statistics.edges.edge import Floats
+from mtgen._statistics.mass.calibration import Calibration
 from mtgen._statistics.mass.counts import Counts, StoredAxis
 from mtgen._statistics.mass.interpolation import FLEXIBILITIES, MassGrid
-from mtgen._statistics.mass.shapes import FitBins, Placement, ShapeCoding
+from mtgen._statistics.mass.shapes import (
+    FINE_LEVELS,
+    FitBins,
+    Placement,
+    ShapeCoding,
+    smooth_levels,
+)
+from mtgen._statistics.mass.shifts import ShiftCoding, Sides
 
-Sides = tuple[Counts, Counts | None]
 _REPLICAS = 12
 
 
@@ -31,9 +39,22 @@ class ProcessCounts:
         return replace(self, grid=MassGrid(self.grid.masses[kept]), nominal=self.nominal[kept])
 
 
+class ShareVariances(NamedTuple):
+    """The MC statistical variances of the signal's share in each fit bin."""
+
+    templates: Floats
+    cancelled: Floats
+    """The part of ``templates`` that cannot move the mass, since the calibration undoes it."""
+    calibration: Floats
+
+
 class Morph:
-    """Noise in a template's fine structure would pass for sensitivity to the mass. So there are
-    two descriptions: a fine one for the spectrum at one point, and a smooth one for its changes.
+    """A fine description of the spectrum at one point, and a smooth one of its changes.
+
+    There are two because fluctuations in fine structure would pass for sensitivity to the mass.
+
+    ``split`` lists the nuisance parameters whose effect on the shape, beyond a change of mass, has
+    a parameter of its own. Those parameters come after all of ``nuisances``.
     """
 
     def __init__(
@@ -42,34 +63,32 @@ class Morph:
         axis: StoredAxis,
         nuisances: Sequence[str] = (),
         alternatives: frozenset[str] = frozenset(),
+        calibration: Calibration | None = None,
     ) -> None:
-        self.process, self.grid = process, process.grid
-        self.smooth = ShapeCoding(axis, process.nominal, fine=False)
-        self._fine = ShapeCoding(axis, process.nominal, fine=True)
-        self._features = self.smooth.features(process.nominal)
-        self._events = process.nominal.events((1, 2))
+        self.process, self.grid, self.calibration = process, process.grid, calibration
+        self._axis, nominal = axis, process.nominal
+        self.smooth = ShapeCoding(axis, nominal, smooth_levels(nominal))
+        self._fine = ShapeCoding(axis, nominal, FINE_LEVELS)
+        self._features = self.smooth.features(nominal)
+        self._events = nominal.events((1, 2))
         flexibility = self._flexibility()
-        by_slice = process.nominal.events(2).T
+        by_slice = nominal.events(2).T
         self._operators = [self.grid.operator(flexibility, n) for n in (self._events, *by_slice)]
-        self._nominal = self._coefficients(self._features, self.smooth)
-        self._details = self._coefficients(self._fine.features(process.nominal), self._fine)
-        self._shifted = [index for index, name in enumerate(nuisances) if name in process.shifts]
-        # The odd and the even part of each shift. The last feature is the log of the rate.
-        self._parts = np.array(
-            [
-                self._shift(name, name in alternatives)
-                for name in nuisances
-                if name in process.shifts
-            ]
-        ).reshape(2 * len(self._shifted), len(self._nominal), self._nominal.shape[1] + 1)
+        corrected = self._features + self._correction(self.smooth)
+        self._nominal = self._coefficients(corrected, self.smooth)
+        details = self._fine.features(nominal) + self._correction(self._fine)
+        self._details = self._coefficients(details, self._fine)
         self._log_rates = np.log1p([process.rates.get(name, 0.0) for name in nuisances])
+        self.split: list[int] = []
+        self._shifted, self._parts = self._shifts(nuisances, alternatives)
 
     def smoothly(
         self, masses: Floats, pulls: Floats, placement: Placement
     ) -> tuple[Floats, Floats]:
         """For each row, the shares of the fit bins, and the factor on the rate."""
         basis = self.grid.basis(masses)
-        features, log_rate = basis @ self._nominal, pulls @ self._log_rates
+        features = basis @ self._nominal
+        log_rate = pulls[:, : len(self._log_rates)] @ self._log_rates
         if self._shifted:
             odd = pulls[:, self._shifted]
             # A parabola through both sides, carried on as a line.
@@ -85,50 +104,107 @@ class Morph:
         features = self.grid.basis(masses[None]) @ self._details
         return np.asarray(self._fine.shares(features, self._fine.place(bins))[0])
 
-    def variances(self, masses: Floats, bins: FitBins, shares: Floats) -> Floats:
-        """Of those shares. Each template adds that of its events at the same quantiles."""
-        variances, nominal = np.zeros(len(bins)), self.process.nominal
-        basis = self.grid.basis(masses[None])[0]
-        for index, operator in enumerate(self._operators[1:]):
-            here = bins.slice == index
-            bounds = np.append(0, np.cumsum(shares[here]))
-            for sample, weight in enumerate(basis @ operator):
-                counts = nominal[sample, index]
-                if (total := counts.values.sum()) > 0:
-                    running = np.maximum.accumulate(np.append(0, np.cumsum(counts.values)))
-                    noise = np.append(0, np.cumsum(counts.variances)) / total**2
-                    own = np.diff(np.interp(bounds, running / running[-1] * bounds[-1], noise))
-                    variances[here] += weight**2 * own * bounds[-1] ** 2
-        return variances
+    def variances(self, masses: Floats, bins: FitBins, shares: Floats) -> ShareVariances:
+        """Of those shares."""
 
-    def slope_noise(self, masses: Floats, steps: Floats, placement: Placement) -> Floats:
-        """How the shares' slopes change as the templates fluctuate: replicas by bins by masses."""
-        nominal, random = self.process.nominal, np.random.default_rng(0)
+        def of_templates(basis: Floats) -> Floats:
+            weights = np.array([basis @ operator for operator in self._operators[1:]])
+            return _share_variances(self.process.nominal, weights, bins, shares)
+
+        basis = self.grid.basis(masses[None])[0]
+        templates = of_templates(basis)
+        if self.calibration is None:
+            return ShareVariances(templates, np.zeros(len(bins)), np.zeros(len(bins)))
+        (weights,) = self.calibration.weights(masses[None])
+        remaining = of_templates(basis - weights @ self.grid.basis(self.calibration.masses))
+        by_slice = np.tile(weights, (self.smooth.slices, 1))
+        of_samples = _share_variances(self.calibration.counts, by_slice, bins, shares)
+        return ShareVariances(templates, templates - remaining, of_samples)
+
+    def slope_fluctuations(self, masses: Floats, steps: Floats, placement: Placement) -> Floats:
+        """How the shares' slopes change as the samples fluctuate: replicas by bins by masses."""
+        random = np.random.default_rng(0)
         basis = self.grid.basis(masses + np.vstack([np.diag(steps), -np.diag(steps)]))
 
-        def slopes(features: Floats) -> Floats:
-            shares = self.smooth.shares(
-                basis @ self._coefficients(features, self.smooth), placement
-            )
-            above, below = np.split(shares, 2)
+        def slopes(coefficients: Floats) -> Floats:
+            above, below = np.split(self.smooth.shares(basis @ coefficients, placement), 2)
             return np.asarray((above - below).T / (2 * steps))
 
-        noise = random.standard_normal((_REPLICAS, *nominal.values.shape))
-        values = np.concatenate(nominal.values + noise * np.sqrt(nominal.variances))
+        templates = self.process.nominal.fluctuated(random, _REPLICAS)
+        # One call for all replicas is much quicker than one for each.
+        values = np.concatenate([replica.values for replica in templates])
         replicas = np.split(self.smooth.features(Counts(values, values)), _REPLICAS)
-        return np.array([slopes(replica) for replica in replicas]) - slopes(self._features)
+        if self.calibration is not None:
+            samples = self.calibration.counts.fluctuated(random, _REPLICAS)
+            for features, *counts in zip(replicas, templates, samples, strict=True):
+                features += self._correction(self.smooth, *counts)
+        found = [slopes(self._coefficients(features, self.smooth)) for features in replicas]
+        return np.array(found) - slopes(self._nominal)
+
+    def _correction(
+        self, coding: ShapeCoding, templates: Counts | None = None, samples: Counts | None = None
+    ) -> Floats:
+        """What the calibration adds to each template's features. The counts may be replicas."""
+        if (calibration := self.calibration) is None:
+            return np.zeros(1)
+        nominal = self.process.nominal
+        # The correction has no more detail than the smaller samples can measure.
+        levels = min(self.smooth.levels, smooth_levels(calibration.counts), key=len)
+        coarse = ShapeCoding(self._axis, nominal, levels)
+        coefficients = self._coefficients(coarse.features(templates or nominal), coarse)
+        differences = coarse.change(
+            self.grid.basis(calibration.masses) @ coefficients,
+            coarse.features(samples or calibration.counts),
+        )
+        correction = calibration.correction(differences, coarse.cells, self.grid.masses)
+        return coding.converted(correction, coarse)
+
+    def _shifts(
+        self, nuisances: Sequence[str], alternatives: frozenset[str]
+    ) -> tuple[list[int], Floats]:
+        """The pulls that change this process, and the coefficients of their odd and even parts."""
+        process = self.process
+        coding = ShiftCoding(
+            self.grid, self.smooth, process.nominal, self._features, process.floats
+        )
+        slopes = self._local_slopes(self._coefficients(self._features, self.smooth))
+        corrected_slopes = self._local_slopes(self._nominal)
+        changes: dict[int, Floats] = {}
+        for index, name in enumerate(nuisances):
+            if name not in process.shifts:
+                continue
+            parts = coding.parts(process.shifts[name], name in alternatives)
+            mass_shifts, is_degenerate = coding.as_mass_shifts(parts, slopes)
+            rest = parts - np.einsum("spm,smf->spf", mass_shifts, slopes)
+            mass_like = np.einsum("spm,smf->spf", mass_shifts, corrected_slopes)
+            if is_degenerate and name not in alternatives:
+                changes[index] = mass_like
+                changes[len(nuisances) + len(self.split)] = rest
+                self.split.append(index)
+            else:
+                changes[index] = mass_like + rest
+        coefficients = [
+            np.hstack([self._coefficients(p[:, :-1], self.smooth), self._operators[0] @ p[:, -1:]])
+            for parts in changes.values()
+            for p in parts.transpose(1, 0, 2)
+        ]
+        rows, features = self._nominal.shape
+        return list(changes), np.reshape(coefficients, (len(coefficients), rows, features + 1))
+
+    def _local_slopes(self, coefficients: Floats) -> Floats:
+        """Samples by masses by features, and a last feature of zero for the rate."""
+        return np.pad(self.grid.basis_slopes() @ coefficients, ((0, 0), (0, 0), (0, 1)))
 
     def _coefficients(self, features: Floats, coding: ShapeCoding) -> Floats:
         starts = coding.cells + len(coding.levels) * np.arange(coding.slices)
         blocks = np.split(features, starts, axis=1)
         return np.hstack([a @ block for a, block in zip(self._operators, blocks, strict=True)])
 
-    def _whitened(self, changes: Floats, samples: Sequence[int] | slice = slice(None)) -> Floats:
-        features = self._features[samples]
-        return self.smooth.whitened(np.broadcast_to(changes, features.shape), features)
+    def _whitened(self, changes: Floats) -> Floats:
+        return self.smooth.whitened(np.broadcast_to(changes, self._features.shape), self._features)
 
     def _flexibility(self) -> int:
-        """The stiffest function of the masses that the templates allow, by Mallows' Cp.
+        """The least flexible interpolation that the templates allow, by Mallows' Cp.
 
         A misfit that looks like a change of mass is judged on its own, since it alone biases.
         """
@@ -153,58 +229,18 @@ class Morph:
             )
         return int(np.argmin(costs, axis=0).max())
 
-    def _shift(self, name: str, is_alternative: bool) -> Floats:
-        given = self.process.shifts[name]
-        parts = []
-        for sample, (up, down) in given.items():
-            above = self._change(sample, up, is_alternative)
-            below = -above if down is None else self._change(sample, down, is_alternative)
-            parts.append([(above - below) / 2, (above + below) / 2])
-        spread = self._spread(list(given), np.array(parts))
-        return np.array(
-            [
-                np.hstack(
-                    [self._coefficients(p[:, :-1], self.smooth), self._operators[0] @ p[:, -1:]]
-                )
-                for p in spread.transpose(1, 0, 2)
-            ]
-        )
 
-    def _change(self, sample: int, shifted: Counts, is_alternative: bool) -> Floats:
-        ratio = shifted.values.sum() / self.process.nominal.values[sample].sum()
-        log_rate = 0.0 if self.process.floats else np.log(max(ratio, 1e-3))
-        change = self.smooth.features(shifted[None])[0] - self._features[sample]
-        # A slice that either has left empty says nothing of where its events move.
-        both = (shifted.values.sum(axis=1) > 0) & (self._features[sample, : self.smooth.slices] > 0)
-        change[self.smooth.cells :] *= np.repeat(both, len(self.smooth.levels))
-        if is_alternative:
-            change = self._without_noise(change, sample, float(shifted.events()))
-        return np.append(change, log_rate)
-
-    def _without_noise(self, change: Floats, sample: int, events: float) -> Floats:
-        """Noise in an alternative would let the data rule it out, and its error with it.
-
-        The part that looks like a change of mass is kept whole. The rest is shrunk by its noise.
-        """
-        slopes = self.grid.slopes(self._features)
-        white = self._whitened(np.vstack([change, slopes]), [sample] * (1 + len(slopes)))
-        sizes = np.linalg.lstsq(white[1:].T, white[0], rcond=None)[0]
-        rest = ((white[0] - sizes @ white[1:]) ** 2).sum()
-        freedom = max(self.smooth.freedom(self._features) - len(slopes), 1)
-        noise = freedom * (1 / max(events, 1) + 1 / self._events[sample])
-        kept = np.sqrt(max(1 - noise / max(rest, 1e-300), 0))
-        return np.asarray(kept * change + (1 - kept) * sizes @ slopes)
-
-    def _spread(self, given: list[int], parts: Floats) -> Floats:
-        """A template that lacks a shift takes its neighbours', in proportion to its own mass."""
-        masses = self.grid.masses
-        if len(given) == len(masses):
-            return parts
-        spread = []
-        for mass in masses:
-            weights = 1 / (self.grid.distances(mass)[given] ** 2 + 1e-12)
-            scaled = parts.copy()
-            if masses[:, 0].min() > 0:
-                scaled[..., self.smooth.cells : -1] *= (mass[0] / masses[given, 0])[:, None, None]
-            spread.append(np.tensordot(weights / weights.sum(), scaled, axes=1))
-        return np.array(spread)
+def _share_variances(samples: Counts, weights: Floats, bins: FitBins, shares: Floats) -> Floats:
+    """Each sample adds that of its events at the same quantiles. Weights are slices by samples."""
+    variances = np.zeros(len(bins))
+    for index, by_sample in enumerate(weights):
+        here = bins.slice == index
+        bounds = np.append(0, np.cumsum(shares[here]))
+        for sample, weight in enumerate(by_sample):
+            counts = samples[sample, index]
+            if (total := counts.values.sum()) > 0:
+                running = np.maximum.accumulate(np.append(0, np.cumsum(counts.values)))
+                summed = np.append(0, np.cumsum(counts.variances)) / total**2
+                own = np.diff(np.interp(bounds, running / running[-1] * bounds[-1], summed))
+                variances[here] += weight**2 * own * bounds[-1] ** 2
+    return variances

@@ -10,14 +10,35 @@ from mtgen._statistics.edges.edge import Floats
 DATA_STATISTICS = "data statistics"
 TEMPLATE_STATISTICS = "template statistics"
 MORPHING = "morphing"
+CALIBRATION_STATISTICS = "calibration statistics"
+CALIBRATION_DISTANCE = "calibration distance"
+OWN_SOURCES = (
+    DATA_STATISTICS,
+    TEMPLATE_STATISTICS,
+    MORPHING,
+    CALIBRATION_STATISTICS,
+    CALIBRATION_DISTANCE,
+)
 
 
-class CalibrationPoint(NamedTuple):
-    """A template as the others fit it. Each has the parent's mass, then any invisible's."""
+class KnownMassFit(NamedTuple):
+    """A simulated signal as templates fit it. Each has the parent's mass, then any invisible's."""
 
     true: tuple[float, ...]
     fitted: tuple[float, ...]
     error: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Correction:
+    """What the calibration samples do. Each tuple has the parent's mass, then any invisible's."""
+
+    shift: tuple[float, ...]
+    """The calibrated minus the uncalibrated masses."""
+    uncalibrated: tuple[float, ...]
+    """The masses that the data give with the templates as they are."""
+    samples: Mapping[str, KnownMassFit]
+    """Each calibration sample, as those templates fit it."""
 
 
 @dataclass(frozen=True)
@@ -49,16 +70,29 @@ class FitDetails:
 
 @dataclass(frozen=True)
 class MassFit:
-    """A measured mass. If it is not ``valid``, ``reason`` says why, and masses and errors are NaN.
+    """A measured mass. If it is not ``valid``, ``reason`` says why, and the masses are NaN.
 
-    Errors are half a 68% interval. The ``invisible_`` fields are for templates of two masses.
+    Each ``error`` is an uncertainty: half a 68% interval. The ``invisible_`` fields are for
+    templates of two masses. ``mtgen mass --json`` prints these fields.
+
+    Attributes:
+        errors: The parts of ``error`` by source, which add in quadrature.
+        correlation: That of the two masses.
+        significance: Of the signal over the backgrounds alone, in local standard deviations.
+        chi2: The goodness of fit, with ``degrees_of_freedom`` and ``p_value``.
+        pulls: Each nuisance parameter and its uncertainty, in units of its prior width.
+        background_factors: The factor on each floating background, and its uncertainty.
+        closure: The ``true`` mass, ``fitted`` mass and ``error`` of each template that was left
+            out and fitted by the rest. ``calibration`` is another name for it.
+        correction: None without calibration samples. Its ``shift`` is the calibrated minus the
+            ``uncalibrated`` mass, and ``samples`` has each as the uncorrected templates fit it.
+        notes: What else you should know before you quote the mass.
     """
 
     mass: float = math.nan
     error: float = math.nan
     reason: str | None = None
     errors: Mapping[str, float] = field(default_factory=dict)
-    """The parts of ``error``, which add in quadrature."""
     invisible_mass: float = math.nan
     invisible_error: float = math.nan
     invisible_errors: Mapping[str, float] = field(default_factory=dict)
@@ -66,17 +100,20 @@ class MassFit:
     signal_events: float = math.nan
     signal_events_error: float = math.nan
     significance: float = math.nan
-    """Of the signal over the backgrounds alone, in local standard deviations."""
     chi2: float = math.nan
     degrees_of_freedom: int = 0
     p_value: float = math.nan
     pulls: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    """Each nuisance parameter and its error, in units of its prior width."""
     background_factors: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    """The factor on each floating background, and its error."""
-    calibration: Sequence[CalibrationPoint] = ()
+    calibration: Sequence[KnownMassFit] = ()
     notes: Sequence[str] = ()
     details: FitDetails | None = field(default=None, compare=False)
+    correction: Correction | None = None
+
+    @property
+    def closure(self) -> Sequence[KnownMassFit]:
+        """The closure test. Its field has the name ``calibration``, which programs rely on."""
+        return self.calibration
 
     @property
     def valid(self) -> bool:
@@ -93,7 +130,10 @@ class MassFit:
         record = {name: getattr(self, name) for name in names if name != "details"}
         for name in ("pulls", "background_factors"):
             record[name] = {k: {"value": v, "error": e} for k, (v, e) in record[name].items()}
-        record["calibration"] = [point._asdict() for point in self.calibration]
+        record["closure"] = record["calibration"] = [point._asdict() for point in self.closure]
+        if self.correction:
+            samples = {name: point._asdict() for name, point in self.correction.samples.items()}
+            record["correction"] = vars(self.correction) | {"samples": samples}
         return {
             name: None if isinstance(value, float) and not math.isfinite(value) else value
             for name, value in record.items()
@@ -112,7 +152,7 @@ class MassFit:
 
 
 def rounded(value: float, error: float) -> str:
-    """To the decimal place of the error's second digit."""
+    """To the decimal place of the uncertainty's second digit."""
     digits = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else 2
     return f"{value:.{max(0, digits)}f}"
 

@@ -16,7 +16,7 @@ from mtgen._statistics.edges.edge import Floats
 from mtgen._statistics.edges.windows import Indices
 from mtgen._statistics.mass.counts import Counts, StoredAxis
 
-_FINE_LEVELS = np.linspace(-4.2, 4.2, 141)
+FINE_LEVELS = np.linspace(-4.2, 4.2, 141)
 _MOST_SMOOTH_LEVELS = 41
 # The places at which a running sum is taken, at the least, before it is inverted.
 _PLACES = 400
@@ -60,14 +60,14 @@ class ShapeCoding:
     ``levels`` are those of the quantiles, in standard deviations of a normal distribution.
     """
 
-    def __init__(self, axis: StoredAxis, counts: Counts, fine: bool) -> None:
+    def __init__(self, axis: StoredAxis, counts: Counts, levels: Floats) -> None:
         self.slices = counts.values.shape[1]
         self._fixed = _spikes(axis.widths, counts) | (axis.widths == 0)
         self._cells = np.nonzero(self._fixed & counts.values.any(axis=0))
         widths = np.where(self._fixed, 0, axis.widths)
         self._places = np.pad(np.cumsum(widths, axis=1), ((0, 0), (1, 0)))
         self._places /= np.maximum(self._places[:, -1:], 1e-300)
-        self.levels = _FINE_LEVELS if fine else _smooth_levels(counts)
+        self.levels = levels
         self.cells = self.slices + len(self._cells[0])
 
     def features(self, counts: Counts) -> Floats:
@@ -78,6 +78,20 @@ class ShapeCoding:
         roots = np.sqrt(np.maximum(cells / np.where(totals > 0, totals, np.inf), 0))
         quantiles = [self._quantiles(index, sliding[:, index]) for index in range(self.slices)]
         return np.hstack([roots, *quantiles])
+
+    def change(self, before: Floats, after: Floats) -> Floats:
+        """A slice that is empty in either says nothing of where its events move."""
+        change = after - before
+        filled = (before[..., : self.slices] > 0) & (after[..., : self.slices] > 0)
+        change[..., self.cells :] *= np.repeat(filled, len(self.levels), axis=-1)
+        return change
+
+    def converted(self, changes: Floats, source: "ShapeCoding") -> Floats:
+        """Rows of changes in a coding of the same process with other levels, at our levels."""
+        unit = np.eye(len(source.levels))
+        between = np.array([np.interp(self.levels, source.levels, row) for row in unit])
+        quantiles = changes[:, self.cells :].reshape(len(changes), self.slices, -1) @ between
+        return np.hstack([changes[:, : self.cells], quantiles.reshape(len(changes), -1)])
 
     def place(self, bins: FitBins) -> Placement:
         bounds = self._places[bins.slice, np.array([bins.start, bins.stop])]
@@ -94,7 +108,7 @@ class ShapeCoding:
         return np.asarray(sliding + cells[:, self.slices :] @ placement.cells)
 
     def whitened(self, changes: Floats, features: Floats) -> Floats:
-        """Small changes of each row of features, in units of the noise of a single event."""
+        """Small changes of each row of features, in units of a single event's fluctuation."""
         knots = self._knots(features)
         density = np.exp(-(self.levels**2) / 2) / np.sqrt(2 * np.pi) * self._slopes(knots)
         moved = density * changes[:, self.cells :].reshape(knots.shape)
@@ -104,7 +118,7 @@ class ShapeCoding:
         return np.hstack([2 * changes[:, : self.cells], between.reshape(len(knots), -1)])
 
     def freedom(self, features: Floats) -> int:
-        """How many of a row's features carry noise."""
+        """How many of a row's features fluctuate."""
         sliding = np.count_nonzero(features[:, : self.slices].any(axis=0))
         return int(max(sliding * (len(self.levels) + 1) + self.cells - self.slices - 1, 1))
 
@@ -180,8 +194,8 @@ def _within_bins(edges: Floats, running: Floats, places: Floats) -> Floats:
     return shares
 
 
-def _smooth_levels(counts: Counts) -> Floats:
-    """So few that noise adds little to the slope in the mass: its part grows as their cube."""
+def smooth_levels(counts: Counts) -> Floats:
+    """Few levels, since the fluctuations of the slope in the mass grow as their number cubed."""
     events = max(float(np.median(counts.events((1, 2)))) / counts.values.shape[1], 1)
     reach = -ndtri(np.clip(10 / events, 1e-4, 0.15))
     return np.linspace(-reach, reach, int(np.clip(np.cbrt(events / 8), 3, _MOST_SMOOTH_LEVELS)))

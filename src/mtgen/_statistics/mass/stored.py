@@ -1,112 +1,206 @@
-"""The inputs of a mass fit, taken from a stored result."""
+"""The inputs of a mass fit, taken from the prediction of a stored result."""
 
-import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any
 
 import hist
 
-from mtgen._config.selection import EVENT_QUANTITIES, INCLUSIVE
-from mtgen._errors import InputError
-from mtgen._results.result import Kind, StoredResult, require_known, require_unblinded, sample_keys
-from mtgen._results.systematics import rate_uncertainties, systematics
+from mtgen._analysis.detection import FAST_DETECTOR, GENERATOR, RECONSTRUCTED, level_of
+from mtgen._config.selection import INCLUSIVE
+from mtgen._errors import InputError, MTGenWarning
+from mtgen._io.layout import INVISIBLES
+from mtgen._results.prediction import Prediction, Process
+from mtgen._results.result import Kind, require_known
+from mtgen._statistics.mass.assembly import FEWEST_SIMULATED_EVENTS
 from mtgen._statistics.mass.inputs import FitInputs, Simulated
 
 _DEFAULT = "mtgen"
-_CONTINUOUS = ("met", "ht", "meff", "min_dphi", "mtgen", "mttgen")
+_NOT_CALIBRATED = (
+    "The templates are {origin} and the data are reconstructed, but there is no calibration. "
+    "Expect the mass to be off by 2 to 7%, as it is too low on events from Delphes. The "
+    "uncertainty leaves this out, and the goodness of fit does not show it. To calibrate, add a "
+    "signal from the data's own full simulation, with its `mass` and `calibration: true`"
+)
+_ORIGINS = {FAST_DETECTOR: "from mtgen's fast detector", GENERATOR: "at generator level"}
 
 
 @dataclass(frozen=True)
 class FitChoices:
-    """What the user picked. What is empty takes its default."""
+    """What the user picked. What is empty takes its default, or for some, what is None."""
 
     histogram: str | None = None
     regions: Sequence[str] = ()
     data: Sequence[str] = ()
     templates: Sequence[str] = ()
     backgrounds: Sequence[str] | None = None
+    calibration: Sequence[str] | None = None
     floating: Sequence[str] = ()
     without: Sequence[str] = ()
     invisible_mass: float | None = None
     disjoint: bool = False
 
 
-def stored_inputs(result: StoredResult, choices: FitChoices) -> tuple[str, FitInputs]:
-    """The name of the histogram that is fitted, and all else."""
-    data = _samples(result, "data", choices.data or None)
+def stored_inputs(prediction: Prediction, choices: FitChoices) -> tuple[str, FitInputs]:
+    """The name of the histogram that is fitted, and the fit's inputs."""
+    data = _samples(_chosen(prediction, "data", choices.data or None))
     if not data:
         raise InputError("This result has no data. Give a sample `is_data: true`, and run again.")
-    masses = _template_masses(result, choices)
-    backgrounds = _samples(result, "background", choices.backgrounds)
-    require_known("background", choices.floating, backgrounds)
-    name = choices.histogram or _default_histogram(result, data[0], masses)
+    notes: list[str] = []
+    templates = _templates(prediction, choices, notes)
+    both_masses = len({one.invisible_mass for one in templates}) > 1
+    calibration = _calibration(prediction, choices, templates, notes)
+    backgrounds = _chosen(prediction, "background", choices.backgrounds)
+    require_known("background", choices.floating, [one.name for one in backgrounds])
+    name = choices.histogram or _default_histogram(prediction, data[0], both_masses)
     regions = list(choices.regions or [INCLUSIVE])
-    observed = [sum(result.select(one, name, region) for one in data) for region in regions]
-    _require_whole_data(result, data, name, regions)
-    _require_disjoint(result, data[0], regions, choices.disjoint)
-    alternatives = {
-        other: keys["name"]
-        for other in result.samples_of("alternative")
-        if (keys := sample_keys(result, other)["alternative"])["of"] in (*masses, *backgrounds)
-    }
-    _require_one_chi(result, [*data, *masses, *backgrounds, *alternatives], name)
-    summaries = result.summary["samples"]
-    unscaled = [one for one in backgrounds if summaries[one]["normalising_sum_of_weights"] is None]
-    samples = [
-        replace(
-            _simulated(result, one, name, regions),
-            masses=masses.get(one, ()),
-            floats=one in (*choices.floating, *unscaled),
+    observed = [prediction.histogram(data, name, region) for region in regions]
+    _require_independent_entries(prediction, data, name, regions, choices.disjoint)
+    templates = _without_empty_points(prediction, templates, name, regions, notes)
+    simulation = _samples([*templates, *backgrounds])
+    used = [*data, *simulation, *prediction.alternatives(simulation), *_samples(calibration)]
+    prediction.require_one_chi(used, name)
+
+    for warning in prediction.incomplete([*data, *simulation]):
+        warnings.warn(warning, MTGenWarning, stacklevel=2)
+        notes.append(warning.rstrip("."))
+    unscaled = [one.name for one in backgrounds if prediction.unscaled(one.samples)]
+    for one in unscaled:
+        notes.append(f"The rate of {one} is fitted, since it is not scaled to a luminosity")
+    notes += _detector_notes(prediction, data, templates, calibration, backgrounds)
+
+    independent: set[str] = set()
+
+    def simulated(process: Process) -> Simulated:
+        by_region = [prediction.shifts(process.samples, name, region) for region in regions]
+        independent.update(key for key, shift in by_region[0].items() if shift.is_independent)
+        shifts = {
+            key: (
+                [one[key].up for one in by_region],
+                None if first.down is None else [one[key].down for one in by_region],
+            )
+            for key, first in by_region[0].items()
+        }
+        return Simulated(
+            process.name,
+            [prediction.histogram(process.samples, name, region) for region in regions],
+            _masses(process, both_masses),
+            shifts,
+            prediction.rate_uncertainties(process.samples),
+            floats=process.name in (*choices.floating, *unscaled),
         )
-        for one in (*masses, *backgrounds)
-    ]
-    samples = _without(samples, choices.without)
-    notes = [
-        f"The rate of {one} is fitted, since it is not scaled to a luminosity" for one in unscaled
-    ]
-    if left_out := [one for one in result.samples_of("signal") if not _mass_of(result, one)]:
-        notes.append(f"Signals without a mass are left out: {', '.join(left_out)}")
-    own_noise = {n for one in alternatives.values() for n in (one, one.removesuffix("Up"))}
-    titles = [region * (region != INCLUSIVE) for region in regions]
-    templates, others = samples[: len(masses)], samples[len(masses) :]
-    return name, FitInputs(observed, templates, others, titles, frozenset(own_noise), notes)
+
+    varied = _without([simulated(one) for one in (*templates, *backgrounds)], choices.without)
+    alternatives = frozenset(independent)
+    return name, FitInputs(
+        data=observed,
+        templates=varied[: len(templates)],
+        backgrounds=varied[len(templates) :],
+        region_names=["" if region == INCLUSIVE else region for region in regions],
+        alternatives=alternatives,
+        notes=notes,
+        calibration=[simulated(one) for one in calibration],
+    )
 
 
-def _samples(result: StoredResult, kind: Kind, chosen: Sequence[str] | None) -> list[str]:
-    require_known(f"{kind} sample", chosen or (), result.samples_of(kind))
-    return result.samples_of(kind) if chosen is None else list(dict.fromkeys(chosen))
+def _samples(processes: Sequence[Process]) -> list[str]:
+    return [sample for process in processes for sample in process.samples]
 
 
-def _mass_of(result: StoredResult, sample: str) -> float | None:
-    return sample_keys(result, sample).get("mass")
+def _chosen(prediction: Prediction, kind: Kind, names: Sequence[str] | None) -> list[Process]:
+    """All processes of a kind, or those named. A name may also be one era, or a whole scan."""
+    every = prediction.of_kind(kind, grouped=False)
+    if names is None:
+        return every
+    members = {one.name: [one.name] for one in every} | {one: [one] for one in _samples(every)}
+    for scan in {one.scan for one in every if one.scan}:
+        members[scan] = [one.name for one in every if one.scan == scan]
+    require_known("template" if kind == "signal" else f"{kind} sample", names, list(members))
+    chosen = list(dict.fromkeys(member for name in names for member in members[name]))
+    return prediction.processes(chosen, grouped=False) if chosen else []
 
 
-def _template_masses(result: StoredResult, choices: FitChoices) -> dict[str, tuple[float, ...]]:
-    known = [one for one in result.samples_of("signal") if _mass_of(result, one)]
-    if not known:
+def _masses(process: Process, both: bool) -> tuple[float, ...]:
+    if process.kind == "background":
+        return ()
+    masses = (process.mass, process.invisible_mass) if both else (process.mass,)
+    return tuple(mass for mass in masses if mass is not None)
+
+
+def _templates(prediction: Prediction, choices: FitChoices, notes: list[str]) -> list[Process]:
+    signals = _chosen(prediction, "signal", choices.templates or None)
+    templates = [one for one in signals if one.mass]
+    if not templates:
         raise InputError(
             "This result has no templates. Give each simulated signal its `mass`, and run again. "
             "`mtgen generate --mass ...` makes such samples."
         )
-    require_known("template", choices.templates, known)
-    keys = {one: sample_keys(result, one) for one in choices.templates or known}
-    invisible = {one.get("invisible_mass") for one in keys.values()}
+    if massless := [one.name for one in signals if not one.mass]:
+        notes.append(f"Signals without a mass are left out: {', '.join(massless)}")
+    invisible = dict.fromkeys(one.invisible_mass for one in templates)
     if (wanted := choices.invisible_mass) is not None:
-        require_known("invisible mass", [f"{wanted:g}"], [f"{m:g}" for m in invisible - {None}])
-        keys = {n: one for n, one in keys.items() if one.get("invisible_mass") == wanted}
-    elif len(invisible) > 1 and None in invisible:
+        known = [f"{mass:g}" for mass in invisible if mass is not None]
+        require_known("invisible mass", [f"{wanted:g}"], known)
+        return [one for one in templates if one.invisible_mass == wanted]
+    if len(invisible) > 1 and None in invisible:
         raise InputError("Only some templates have an invisible_mass. Give it to all, or to none.")
-    both = wanted is None and len(invisible) > 1
-    return {n: (one["mass"], one["invisible_mass"])[: 1 + both] for n, one in keys.items()}
+    return templates
 
 
-def _default_histogram(result: StoredResult, data: str, masses: Mapping[str, Any]) -> str:
+def _calibration(
+    prediction: Prediction, choices: FitChoices, templates: Sequence[Process], notes: list[str]
+) -> list[Process]:
+    """Another invisible mass changes the spectrum too, which must not pass for the detector."""
+    samples = _chosen(prediction, "calibration", choices.calibration)
+    invisible = {one.invisible_mass for one in templates}
+    if len(invisible) > 1:
+        if lacking := [one.name for one in samples if one.invisible_mass is None]:
+            raise InputError(
+                f"Both masses are fitted, so the calibration sample {lacking[0]!r} needs an "
+                "invisible_mass. Give it one and run again, or use --invisible-mass."
+            )
+        return samples
+    if None in invisible:
+        return samples
+    others = [one for one in samples if one.invisible_mass not in (None, *invisible)]
+    if others:
+        notes.append(
+            "Calibration samples with another invisible mass than the templates' are left out: "
+            + ", ".join(one.name for one in others)
+        )
+    return [one for one in samples if one not in others]
+
+
+def _without_empty_points(
+    prediction: Prediction,
+    templates: Sequence[Process],
+    name: str,
+    regions: Sequence[str],
+    notes: list[str],
+) -> list[Process]:
+    """A scan usually reaches masses at which hardly an event passes the selection."""
+
+    def is_empty(point: Process) -> bool:
+        parts = [prediction.nominal(point.samples, name, region) for region in regions]
+        total = sum(part.values.sum() for part in parts)
+        variance = sum(part.variances.sum() for part in parts)
+        return bool(total <= 0 or total**2 < FEWEST_SIMULATED_EVENTS * variance)
+
+    empty = [one.name for one in templates if one.scan and is_empty(one)]
+    if empty:
+        notes.append(
+            f"Scan points with fewer than {FEWEST_SIMULATED_EVENTS} effective events are left "
+            f"out: {', '.join(empty)}"
+        )
+    return [one for one in templates if one.name not in empty]
+
+
+def _default_histogram(prediction: Prediction, data: str, both_masses: bool) -> str:
     """MTGEN, and for two masses MTGEN against MET."""
-    if all(len(point) == 1 for point in masses.values()):
+    if not both_masses:
         return _DEFAULT
-    for name, value in result[data].items():
+    for name, value in prediction.result[data].items():
         if isinstance(value, hist.Hist) and {_DEFAULT, "met"} <= set(value.axes.name):
             return name
     raise InputError(
@@ -116,90 +210,80 @@ def _default_histogram(result: StoredResult, data: str, masses: Mapping[str, Any
     )
 
 
-def _require_whole_data(
-    result: StoredResult, data: Sequence[str], name: str, regions: Sequence[str]
+def _require_independent_entries(
+    prediction: Prediction, data: Sequence[str], name: str, regions: Sequence[str], vouched: bool
 ) -> None:
-    for sample in data:
-        for region in regions:
-            require_unblinded(result, sample, region)
-        whole = result.select(sample, name)
-        entries = whole.variances(flow=True)
-        events = result.select(sample, _DEFAULT).variances(flow=True)
-        repeats = entries is not None and events is not None and entries.sum() > 1.2 * events.sum()
-        if repeats and "chi" not in whole.axes.name and not _in_config(result, name):
+    """The fit must see every event of the regions, and each only once."""
+    for region in regions:
+        prediction.require_visible(data, region)
+    for first, second in combinations(regions, 2):
+        shared = prediction.share_events(first, second)
+        if shared:
             raise InputError(
-                f"{name} has several entries an event, which a fit would count as independent. "
-                "Choose a histogram with one."
+                f"Regions {first!r} and {second!r} share events, which would count twice. "
+                "Choose regions that do not overlap."
             )
-
-
-def _in_config(result: StoredResult, histogram: str) -> bool:
-    config = result.summary["config"]
-    return histogram in (*config.get("variants", ()), *config.get("histograms", ()))
-
-
-def _require_disjoint(
-    result: StoredResult, data: str, regions: Sequence[str], vouched: bool
-) -> None:
-    chi = result.summary["samples"][data]["chi"]
-    cuts = result.summary["config"].get("regions", {})
-    for one, other in combinations(regions, 2):
-        if one == other or INCLUSIVE in (one, other):
+        if shared is None and not vouched:
             raise InputError(
-                f"Regions {one!r} and {other!r} share events, which would count twice."
-            )
-        if not vouched and not _exclusive(cuts.get(one, {}), cuts.get(other, {}), chi):
-            raise InputError(
-                f"No cut of the config keeps regions {one!r} and {other!r} apart, so an event "
+                f"No cut of the config keeps regions {first!r} and {second!r} apart, so an event "
                 "could count twice. Give them ranges of one quantity that do not meet, or add "
                 "--disjoint if you know that they share no event."
             )
-
-
-def _exclusive(ours: Mapping[str, Any], theirs: Mapping[str, Any], chi: float) -> bool:
-    def bound(cut: Mapping[str, Any], side: str, default: float) -> float:
-        return default if cut.get(side) is None else float(cut[side])
-
-    for quantity in ours.keys() & theirs.keys():
-        pair = ours[quantity], theirs[quantity]
-        if quantity == "branches" and _exclusive(*pair, chi):
-            return True
-        if quantity != "branches" and isinstance(pair[0], Mapping):
-            low = max(bound(cut, "min", -math.inf) for cut in pair)
-            high = min(bound(cut, "max", math.inf) for cut in pair)
-            # Both bounds pass, but continuous quantities pile up only at zero and at χ.
-            if low > high or (low == high and quantity in _CONTINUOUS and low not in (0, chi)):
-                return True
-    return False
-
-
-def _require_one_chi(result: StoredResult, samples: Sequence[str], name: str) -> None:
-    """The data's true χ is unknown, so a template that used its own would be measured otherwise."""
-    config = result.summary["config"]
-    variant = config.get("variants", {}).get(name) or {}
-    quantities = set(result[samples[0]][name].axes.name) - {"region", "variation"}
-    if variant.get("chi") is not None or quantities <= {*EVENT_QUANTITIES, "meff_half"}:
+    config, whole = prediction.config, prediction.histogram(data, name)
+    if name in (*config.variants, *config.histograms) or "chi" in whole.axes.name:
         return
-    by_chi = {result.summary["samples"][one]["chi"]: one for one in samples}
-    if len(by_chi) > 1:
-        listed = ", ".join(f"{one} has {chi:g}" for chi, one in by_chi.items())
+    entries, events = (prediction.nominal(data, one).variances.sum() for one in (name, _DEFAULT))
+    if entries > 1.2 * events:
         raise InputError(
-            f"The samples differ in χ ({listed}), so their spectra cannot be compared. Give one "
-            "top-level chi and none to the samples, and run again."
+            f"{name} has several entries an event, which a fit would count as independent. "
+            "Choose a histogram with one."
         )
 
 
-def _simulated(result: StoredResult, sample: str, name: str, regions: Sequence[str]) -> Simulated:
-    nominal = [result.select(sample, name, region) for region in regions]
-    by_region = [systematics(result, sample, name, region) for region in regions]
-    shifts = {
-        nuisance: (
-            [one[nuisance].up for one in by_region],
-            None if first.down is None else [one[nuisance].down for one in by_region],
+def _detector_notes(
+    prediction: Prediction,
+    data: Sequence[str],
+    templates: Sequence[Process],
+    calibration: Sequence[Process],
+    backgrounds: Sequence[Process],
+) -> list[str]:
+    """What is compared with reconstructed data, though no full simulation has corrected it."""
+
+    def origins(processes: Sequence[Process]) -> Mapping[str, str]:
+        levels = ((one.name, _level(prediction, s)) for one in processes for s in one.samples)
+        return {name: _ORIGINS[level] for name, level in levels if level in _ORIGINS}
+
+    if RECONSTRUCTED not in {_level(prediction, sample) for sample in data}:
+        return []
+    notes = []
+    if not calibration and (found := origins(templates)):
+        notes.append(_NOT_CALIBRATED.format(origin=next(iter(found.values()))))
+    for name, origin in origins(calibration).items():
+        notes.append(
+            f"The calibration sample {name} is {origin}, so it cannot correct the templates for "
+            "the data's detector. Use the data's own full simulation"
         )
-        for nuisance, first in by_region[0].items()
-    }
-    return Simulated(sample, nominal, shifts=shifts, rates=rate_uncertainties(result, sample))
+    if calibration and (found := origins(backgrounds)):
+        notes.append(
+            f"The calibration corrects only the signal. These backgrounds have no full "
+            f"simulation: {', '.join(found)}"
+        )
+    return notes
+
+
+def _level(prediction: Prediction, sample: str) -> str | None:
+    """Earlier releases did not record the level. Their files' MET and their jets tell it."""
+    if level := level_of(prediction.result[sample]):
+        return level
+    summary, config = prediction.summary.samples[sample], prediction.config
+    has_detector = config.for_sample(sample).detector is not None
+    if summary.choices.get("jets") == "stored":
+        return RECONSTRUCTED
+    if not summary.files:
+        return FAST_DETECTOR if has_detector and not summary.is_data else None
+    if all(file.met == INVISIBLES for file in summary.files):
+        return FAST_DETECTOR if has_detector else GENERATOR
+    return RECONSTRUCTED
 
 
 def _without(samples: list[Simulated], names: Sequence[str]) -> list[Simulated]:

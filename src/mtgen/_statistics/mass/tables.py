@@ -2,7 +2,14 @@
 
 import math
 
-from mtgen._statistics.mass.outcome import MassFit, masses_text, rounded, with_error
+from mtgen._statistics.mass.outcome import (
+    Correction,
+    KnownMassFit,
+    MassFit,
+    masses_text,
+    rounded,
+    with_error,
+)
 
 Table = list[list[str]]
 
@@ -21,6 +28,8 @@ def findings(fit: MassFit) -> list[str]:
         return []
     signal = f"Signal: {with_error(fit.signal_events, fit.signal_events_error)} events"
     lines = [f"{signal}, {fit.significance:.1f} σ" if math.isfinite(fit.significance) else signal]
+    if fit.valid and fit.correction:
+        lines += _correction_lines(fit.correction)
     lines += [
         f"Rate of {n}: × {with_error(*factor)}" for n, factor in fit.background_factors.items()
     ]
@@ -36,7 +45,11 @@ def findings(fit: MassFit) -> list[str]:
 
 def tables(fit: MassFit) -> dict[str, Table]:
     """Those that have rows, each with its header first."""
-    found = {"Errors": _errors(fit), "Calibration": _calibration(fit)}
+    found = {
+        "Uncertainties": _uncertainties(fit),
+        "Calibration": _calibration(fit.correction) if fit.correction else [],
+        "Closure test": _closure(fit),
+    }
     return {title: table for title, table in found.items() if len(table) > 1}
 
 
@@ -49,7 +62,23 @@ def as_text(fit: MassFit, histogram: str) -> str:
     return "\n\n".join(blocks + [f"Note: {note}." for note in fit.notes])
 
 
-def _errors(fit: MassFit) -> Table:
+def _correction_lines(correction: Correction) -> list[str]:
+    names = ("mass", "invisible mass")
+    return [
+        f"Calibration: the {name} is corrected by {_change(before + shift, before)}, "
+        f"from {before:.1f} GeV"
+        for name, shift, before in zip(
+            names, correction.shift, correction.uncalibrated, strict=False
+        )
+    ]
+
+
+def _change(after: float, before: float) -> str:
+    text = f"{after - before:+.1f} GeV"
+    return f"{text} ({after / before - 1:+.1%})" if before > 0 else text
+
+
+def _uncertainties(fit: MassFit) -> Table:
     columns = {"Mass [GeV]": (fit.errors, fit.error)}
     if fit.invisible_errors:
         columns["Invisible mass [GeV]"] = (fit.invisible_errors, fit.invisible_error)
@@ -61,12 +90,26 @@ def _errors(fit: MassFit) -> Table:
         ]
         for source in fit.errors
     ]
-    return [["Source of error", *columns, "Pull" * bool(fit.pulls)], *rows]
+    return [["Source of uncertainty", *columns, "Pull" if fit.pulls else ""], *rows]
 
 
-def _calibration(fit: MassFit) -> Table:
+def _calibration(correction: Correction) -> Table:
     rows = [
-        [masses_text(point.true), ", ".join(map(with_error, point.fitted, point.error))]
-        for point in fit.calibration
+        [
+            name,
+            masses_text(point.true),
+            _fitted(point),
+            ", ".join(map(_change, point.true, point.fitted)),
+        ]
+        for name, point in correction.samples.items()
     ]
+    return [["Calibration sample", "True mass", "Uncalibrated fit", "Correction"], *rows]
+
+
+def _closure(fit: MassFit) -> Table:
+    rows = [[masses_text(point.true), _fitted(point)] for point in fit.closure]
     return [["Template left out", "Fitted by the rest"], *rows]
+
+
+def _fitted(point: KnownMassFit) -> str:
+    return ", ".join(map(with_error, point.fitted, point.error))

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from mtgen._statistics.mass.calibration import failed_point
-from mtgen._statistics.mass.errors import MOST_NOISE
+from mtgen._statistics.mass.closure import failed_point
 from mtgen._statistics.mass.estimate import Estimate, search_points
 from mtgen._statistics.mass.likelihood import Likelihood
-from mtgen._statistics.mass.outcome import CalibrationPoint, masses_text
+from mtgen._statistics.mass.outcome import KnownMassFit, masses_text
+from mtgen._statistics.mass.uncertainty import MOST_FALSE_SENSITIVITY
 
-# Noise may pick any mass, so three local standard deviations would pass once in a hundred fits.
+# A fluctuation may be at any mass, so three local standard deviations would pass 1% of fits.
 LEAST_SIGNIFICANCE = 4.0
 LEAST_P_VALUE = 1e-3
 
@@ -35,10 +35,10 @@ def significance(found: Estimate) -> float:
     return float(np.sqrt(max(gain, 0)))
 
 
-def objection(found: Estimate, sigmas: float, calibration: list[CalibrationPoint]) -> str | None:
+def objection(found: Estimate, sigmas: float, closure: list[KnownMassFit]) -> str | None:
     """The first reason to give no mass."""
     model = found.likelihood.model
-    grid, covariance = model.signal.grid, found.errors.covariance
+    grid = model.signal.grid
     misfit = p_value(found) < LEAST_P_VALUE
     badness = f"χ² = {found.deviance:.0f} for {freedom(found)} degrees of freedom"
     if sigmas < LEAST_SIGNIFICANCE:
@@ -46,11 +46,15 @@ def objection(found: Estimate, sigmas: float, calibration: list[CalibrationPoint
         return f"{reason}, and the backgrounds do not fit ({badness})" if misfit else reason
     if freedom(found) < 0 or (freedom(found) == 0 and model.axis.continuous):
         return "the events fill too few bins; use finer bins, a wider axis or more events"
-    if not found.errors.noise < MOST_NOISE and not misfit and grid.surrounds(found.masses):
-        return _NOISE
+    is_sensitive = found.budget.false_sensitivity < MOST_FALSE_SENSITIVITY
+    if not is_sensitive and not misfit and grid.surrounds(found.masses):
+        return (
+            "the templates differ by little more than their MC statistical uncertainty; simulate "
+            "more events, or masses further apart"
+        )
     if not grid.surrounds(found.masses):
         span = f"{masses_text(grid.low)} to {masses_text(grid.high)}"
-        side = "" if model.rate > 1 else "higher " if found.masses > grid.high else "lower "
+        side = "" if model.n_masses > 1 else "higher " if found.masses > grid.high else "lower "
         reason = (
             f"the best mass is outside the templates ({span}); add some at {side or 'other '}masses"
         )
@@ -60,9 +64,9 @@ def objection(found: Estimate, sigmas: float, calibration: list[CalibrationPoint
             f"the templates do not describe the data ({badness}); check the systematics, the "
             "backgrounds, whose rates may be left to float, and that the bins are fine enough"
         )
-    if not np.all(np.sqrt(np.diag(covariance)) < grid.span / 2):
-        return "the error is over half the templates' range; add templates further apart"
-    if point := failed_point(calibration, model):
+    if not np.all(found.mass_uncertainties < grid.span / 2):
+        return "the uncertainty is over half the templates' range; add templates further apart"
+    if point := failed_point(closure, model):
         return (
             f"the template at {masses_text(point.true)} is fitted by the others as "
             f"{masses_text(np.round(point.fitted, 1))}; check its mass, or add templates near it"
@@ -72,18 +76,12 @@ def objection(found: Estimate, sigmas: float, calibration: list[CalibrationPoint
     return None if found.converged else "the fit did not converge"
 
 
-_NOISE = (
-    "the templates differ by little more than their own noise; simulate more events, "
-    "or masses further apart"
-)
-
-
 def _has_rival(found: Estimate) -> bool:
-    """Whether the errors put a point beyond four standard deviations, and the scan within two."""
+    """Whether the covariance puts a point beyond 4 standard deviations, and the scan within 2."""
     model = found.likelihood.model
     points = search_points(model)
     offsets = points - found.masses
-    distances = np.einsum("pi,ij,pj->p", offsets, np.linalg.pinv(found.errors.covariance), offsets)
+    distances = np.einsum("pi,ij,pj->p", offsets, np.linalg.pinv(found.budget.covariance), offsets)
     inside = np.array([model.signal.grid.surrounds(point) for point in points])
-    rivals = points[inside & (distances > 16 * model.rate)]
+    rivals = points[inside & (distances > 16 * model.n_masses)]
     return bool(len(rivals) and found.profile(rivals).min() < 4)
