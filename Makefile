@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: old-coffea top-mass demo test lint docs paper benchmark mass
+.PHONY: old-coffea top-mass demo test lint docs paper benchmark mass calibration mass-plane
 
 demo: .venv/installed
 	$(BIN)/mtgen demo -o output/demo
@@ -44,6 +44,10 @@ mass: .venv/installed
 	$(BIN)/mtgen run configs/mass.yaml -o output/mass/result --overwrite
 	$(BIN)/mtgen mass output/mass/result
 
+# Needs micromamba, with which it installs Delphes and Herwig (4 GB) into output/calibration.
+calibration: .venv/installed
+	$(BIN)/python studies/calibration/study.py
+
 paper: .venv/installed
 	$(BIN)/python paper/reproduce.py
 
@@ -57,7 +61,7 @@ top-mass: export FILE = ../shared/data/cms2011_ttbar.root
 top-mass: TOPS = --process ttbar_dilepton --sqrt-s 7000 --isr --underlying-event -n 25000
 top-mass:
 	@test -f "$$FILE" || { echo "There is no file $$FILE. Name the events to measure, as in:" \
-	"make top-mass FILE=events.root. docs/top-mass.md lists the branches that they need." >&2; exit 1; }
+	"make top-mass FILE=events.root. studies/top_mass/README.md lists the branches that they need." >&2; exit 1; }
 	@$(MAKE) --no-print-directory --silent .venv/installed
 	@mkdir -p output/top_mass && ln -sfv "$$(realpath -- "$$FILE")" output/top_mass/data.root
 	$(BIN)/mtgen generate $(TOPS) --mass 160 170 180 190 -o output/top_mass/templates
