@@ -61,6 +61,14 @@ def test_the_default_is_the_papers_study(tmp_path, monkeypatch, capfd):
     np.testing.assert_allclose(ak.to_numpy(ak.sum(events.particles.E, axis=1)), 14000, rtol=1e-5)
 
 
+def test_the_default_workers_keep_to_a_cpu_quota(tmp_path, monkeypatch):
+    monkeypatch.setattr("mtgen._cli.commands.generate.usable_cores", lambda: 1)
+    # With two cores and two files, a pool would start.
+    monkeypatch.setattr("mtgen._simulation.sample.ProcessPoolExecutor", None)
+    assert main(["generate", "-o", str(tmp_path), *TOPS, "-n", "40"]) == 0
+    assert len(ak.from_parquet(tmp_path)) == 40
+
+
 def test_the_files_do_not_depend_on_the_workers(tmp_path):
     events = events_of(tmp_path / "one", *TOPS, "-n", 50)
     assert generate(tmp_path / "two", *TOPS, "-n", 50, "--workers", 2) == 0

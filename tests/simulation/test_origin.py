@@ -2,6 +2,7 @@ import awkward as ak
 import numpy as np
 import pytest
 
+from mtgen._compile import cache_files, machine_code
 from mtgen._simulation.origin import trace_origins
 from mtgen._simulation.recipe import Recipe
 from mtgen._simulation.sample import generate_together
@@ -37,9 +38,16 @@ def test_a_record_made_by_hand():
         np.array([0, len(RECORD), 2 * len(RECORD)]),
         *(np.array(column, dtype=np.int32) for column in integers),
         np.array(directions, dtype=np.float64),
+        np.array([[5, 6], [5, 6]]),
     )
     assert origin.tolist() == list(expected)
     assert parents.tolist() == [[7, 6], [7 + len(RECORD), 6 + len(RECORD)]]
+
+
+def test_the_machine_code_is_kept_in_the_kernels_own_cache():
+    test_a_record_made_by_hand()
+    (name,) = (name for name in machine_code.files_in_use if name.startswith("_trace-"))
+    assert cache_files.read(name)
 
 
 def momentum_excess(tmp_path, **recipe):

@@ -3,26 +3,20 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from mtgen._config.fields import Names, Positive, Section
-
-
-def _known_colour(colour: str) -> str:
-    from matplotlib.colors import is_color_like
-
-    if not is_color_like(colour):
-        raise ValueError(f'{colour[:40]!r} is no colour. Give a name such as red, or "#3f90da"')
-    return colour
+from mtgen._config.fields import Colour, Names, Positive, Section
 
 
 class Group(Section):
     """Samples that are added up and shown as one."""
 
     samples: Annotated[Names, Field(min_length=1)]
+    """Data and signals are never added to a background, even if a group lists both."""
     label: str | None = None
-    """By default the group's name."""
-    colour: Annotated[str, AfterValidator(_known_colour)] | None = None
+    """For legends, with mathematics between $ signs. By default the group's name."""
+    colour: Colour | None = None
+    """A name such as red, or "#3f90da"."""
 
     @model_validator(mode="before")
     @classmethod
@@ -36,7 +30,8 @@ class Label(Section):
     """What stands above each plot, beside the luminosity."""
 
     experiment: str | None = None
-    """Such as CMS or ATLAS."""
+    """Such as CMS or ATLAS. A plot without data adds the word "Simulation"."""
     text: str | None = None
     """Such as Preliminary."""
     sqrt_s_tev: Annotated[Positive, Field(lt=1000)] | None = None
+    """The collision energy in TeV."""

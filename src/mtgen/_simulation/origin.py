@@ -3,32 +3,20 @@
 The status codes are those of the Pythia manual, under "Particle Properties".
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from mtgen._compile.entry_points import entry_point, kernel
+from mtgen._io.history import NO_PARENT
+
 Integers = NDArray[np.int32]
 
-NO_PARENT = -1
 # Entries 1 and 2 are the beams, and 3 and 4 the incoming partons.
 FIRST_OUTGOING = 5
 _RESONANCE = 22
 _FIRST_NEW_PARTICLE_CODE = 1_000_000
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def _compiled(function: _Function) -> _Function:
-    try:
-        return cast(_Function, numba.njit(cache=True)(function))
-    except RuntimeError:
-        # numba found nowhere to keep its cache, as on a batch node with a read-only home.
-        return cast(_Function, numba.njit(function))
-
-
-@_compiled
 def trace_origins(
     offsets: NDArray[np.int64],
     pdg_id: Integers,
@@ -36,22 +24,43 @@ def trace_origins(
     mother1: Integers,
     mother2: Integers,
     momentum: NDArray[np.float64],
+    first_copies: NDArray[np.int64],
 ) -> tuple[NDArray[np.int8], NDArray[np.int64]]:
-    """Each entry's origin (0, 1 or -1), and each event's two parents, as flat indices."""
+    """Each entry's origin (0, 1 or -1), and each event's two parents, as flat indices.
+
+    ``first_copies`` has the two entries of each event at which its parents first appear. An event
+    that has no pair has -1 there, and in the result.
+    """
     origin = np.full(len(pdg_id), NO_PARENT, np.int8)
-    parents = np.empty((len(offsets) - 1, 2), np.int64)
-    for event in range(len(offsets) - 1):
-        start, stop = offsets[event], offsets[event + 1]
-        here = slice(start, stop)
-        for side in range(2):
-            entry = _parent(FIRST_OUTGOING + side, pdg_id[here], status[here], mother1[here])
-            parents[event, side] = start + entry
-            origin[start + entry] = side
-        _inherit(origin[here], status[here], mother1[here], mother2[here], momentum[here])
+    parents = first_copies.copy()
+    _trace(offsets, pdg_id, status, mother1, mother2, momentum, origin, parents)
     return origin, parents
 
 
-@_compiled
+@entry_point
+def _trace(
+    offsets: NDArray[np.int64],
+    pdg_id: Integers,
+    status: Integers,
+    mother1: Integers,
+    mother2: Integers,
+    momentum: NDArray[np.float64],
+    origin: NDArray[np.int8],
+    parents: NDArray[np.int64],
+) -> None:
+    for event in range(len(offsets) - 1):
+        if parents[event, 0] == NO_PARENT:
+            continue
+        start, stop = offsets[event], offsets[event + 1]
+        here = slice(start, stop)
+        for side in range(2):
+            entry = _parent(parents[event, side], pdg_id[here], status[here], mother1[here])
+            parents[event, side] = start + entry
+            origin[start + entry] = side
+        _inherit(origin[here], status[here], mother1[here], mother2[here], momentum[here])
+
+
+@kernel
 def _parent(entry: int, pdg_id: Integers, status: Integers, mother1: Integers) -> int:
     """The last copy of a heavy particle: what it radiates before that is no part of its mass."""
     if abs(status[entry]) != _RESONANCE and abs(pdg_id[entry]) < _FIRST_NEW_PARTICLE_CODE:
@@ -62,7 +71,7 @@ def _parent(entry: int, pdg_id: Integers, status: Integers, mother1: Integers) -
     return entry
 
 
-@_compiled
+@kernel
 def _inherit(
     origin: NDArray[np.int8],
     status: Integers,
@@ -82,7 +91,7 @@ def _inherit(
         origin[entry] = origin[first]
 
 
-@_compiled
+@kernel
 def _nearest_in_angle(momentum: NDArray[np.float64], hadron: int, first: int, last: int) -> int:
     hx, hy, hz = momentum[hadron]
     nearest, longest_projection = first, -np.inf

@@ -25,16 +25,16 @@ def part_path(directory: Path, part: int) -> Path:
 
 
 def write_part(recipe: Recipe, part: int, events: int, directory: Path) -> int:
-    """Generate one file, which appears whole or not at all. Returns its number of events."""
-    with pythia_run(recipe, part) as run:
-        table = _like_its_neighbours(pa.concat_tables(run.tables(events)), directory)
+    """Generate one file, which appears whole or not at all. Returns ``events``."""
+    with pythia_run(recipe, part, events) as run:
+        table = _like_its_neighbours(run.table(), directory)
         metadata = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "mtgen_version": __version__,
             "spectrum": recipe.spectrum.name if recipe.spectrum else None,
             "part": part,
-            "events": events,
+            "events": len(table),
             **recipe.identity(),
             **run.findings(table),
         }

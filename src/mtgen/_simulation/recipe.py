@@ -2,12 +2,15 @@
 
 import hashlib
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from mtgen._errors import ConfigError
 
 if TYPE_CHECKING:
+    from mtgen._simulation.les_houches import LesHouchesFile
     from mtgen._simulation.slha import Spectrum
 
 BEAM_IDS = {"pp": (2212, 2212), "ee": (11, -11)}
@@ -56,7 +59,9 @@ _LEPTON_PROCESSES = {
 }
 _NEED_SPECTRUM = ("susy", "squarks", "gluinos")
 # Set by hand, these would give every file the same events, or a spectrum that is not recorded.
-_RESERVED = {"random:": "--seed", "slha:file": "the SPECTRUM argument"}
+_RESERVED = {"random:": "--seed", "slha:file": "the SPECTRUM argument, or --slha"}
+# These would skip events in every output file, or start a matching that lacks its hooks.
+_NOT_WITH_LES_HOUCHES = ("beams:lhef", "beams:nskip", "jetmatching:", "merging:", "powheg:")
 
 
 @dataclass(frozen=True)
@@ -73,9 +78,16 @@ class Recipe:
     settings: tuple[str, ...] = ()
     seed: int = 1
     events_per_file: int = 5000
+    les_houches: "LesHouchesFile | None" = None
+    """Hard events, which take the place of ``process``, ``beams`` and ``sqrt_s``."""
 
     def __post_init__(self) -> None:
-        self._check_physics()
+        if self.les_houches:
+            self._check_showering(self.les_houches)
+        else:
+            self._check_physics()
+        if self.underlying_event and self._has_lepton_beams:
+            raise ConfigError("e+e- beams have no underlying event. Drop --underlying-event.")
         if self.events_per_file < 1:
             raise ConfigError(f"--events-per-file must be at least 1, not {self.events_per_file}.")
         for setting in self.settings:
@@ -105,8 +117,25 @@ class Recipe:
                 f"--sqrt-s is in GeV and must be at least 100, not {self.sqrt_s:g}. "
                 "For 14 TeV give 14000."
             )
-        if self.underlying_event and self.beams == "ee":
-            raise ConfigError("e+e- beams have no underlying event. Drop --underlying-event.")
+
+    def _check_showering(self, source: "LesHouchesFile") -> None:
+        for setting in self.settings:
+            if setting.strip().lower().startswith(_NOT_WITH_LES_HOUCHES):
+                raise ConfigError(
+                    f"--set {setting!r} is not allowed with a Les Houches file: mtgen hands "
+                    "Pythia each event once, and does no jet matching. Drop it."
+                )
+        if self.isr and self._has_lepton_beams:
+            raise ConfigError(
+                f"{source.info.path} has lepton beams, whose radiation belongs to the generator of "
+                "the hard events. Drop --isr."
+            )
+
+    @property
+    def _has_lepton_beams(self) -> bool:
+        if self.les_houches:
+            return all(abs(code) in (11, 13) for code in self.les_houches.beams[:2])
+        return self.beams == "ee"
 
     @property
     def _processes(self) -> dict[str, tuple[str, ...]]:
@@ -114,7 +143,6 @@ class Recipe:
 
     def commands(self) -> list[str]:
         """The Pythia commands. The user's own come last, so that they win."""
-        first, second = BEAM_IDS[self.beams]
         switches = {
             "PartonLevel:ISR": self.isr,
             "PDF:lepton": self.isr,
@@ -124,14 +152,33 @@ class Recipe:
             # Otherwise the SLHA file silently undoes the user's changes to masses and decays.
             "SLHA:allowUserOverride": True,
         }
+        stages = [f"{name} = {'on' if value else 'off'}" for name, value in switches.items()]
+        if self.les_houches:
+            listed = self.spectrum.masses if self.spectrum else {}
+            masses = self.les_houches.new_masses
+            own = [f"{code}:m0 = {mass}" for code, mass in masses.items() if code not in listed]
+            return ["Beams:frameType = 4", *stages, *own, *self.settings]
+        first, second = BEAM_IDS[self.beams]
         return [
             f"Beams:idA = {first}",
             f"Beams:idB = {second}",
             f"Beams:eCM = {float(self.sqrt_s)}",
-            *(f"{name} = {'on' if value else 'off'}" for name, value in switches.items()),
+            *stages,
             *self._processes[self.process],
             *self.settings,
         ]
+
+    def without_decay_table(self) -> list[int]:
+        """The new particles that the hard events leave undecayed, and the spectrum too."""
+        undecayed = self.les_houches.undecayed if self.les_houches else ()
+        tables = self.spectrum.decays if self.spectrum else {}
+        return sorted(code for code in undecayed if not tables.get(code))
+
+    def may_stay_undecayed(self, code: int) -> bool:
+        """Whether the spectrum or a setting says that this particle is stable."""
+        settings = "\n".join(self.settings)
+        is_held = re.search(rf"(?im)^\s*{code}:mayDecay\W+(off|false|no|0)", settings)
+        return bool(is_held or (self.spectrum and code in self.spectrum.stable))
 
     def spectrum_text(self) -> str | None:
         """The SLHA file that Pythia is given."""
@@ -152,7 +199,16 @@ class Recipe:
             "spectrum_sha256": self.spectrum.digest if self.spectrum else None,
             "seed": self.seed,
             "events_per_file": self.events_per_file,
+            "les_houches": self.les_houches.info.identity if self.les_houches else None,
         }
+
+
+def split_off_les_houches(settings: Sequence[str]) -> tuple[str | None, tuple[str, ...]]:
+    """The file that a setting Beams:LHEF names, if one does, and the other settings."""
+    found = [re.fullmatch(r"(?i)\s*Beams:LHEF(?:\s*=\s*|\s+)(.*?)\s*", one) for one in settings]
+    paths = [match[1] for match in found if match]
+    others = tuple(one for one, match in zip(settings, found, strict=True) if not match)
+    return paths[-1] if paths else None, others
 
 
 def _check_setting(setting: str) -> None:

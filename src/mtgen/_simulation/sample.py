@@ -31,7 +31,8 @@ class GeneratedSample:
     events: int
     reused_events: int
     aborted_events: int
-    cross_section_pb: float
+    events_without_parents: int
+    cross_section_pb: float | None
     cross_section_error_pb: float
     masses: dict[int, float]
     escaping: dict[int, float]
@@ -54,7 +55,7 @@ def generate_together(
     jobs: list[_Job] = []
     reused = {}
     for folder, recipe in recipes.items():
-        if recipe.process in ("susy", "squarks") and recipe.spectrum:
+        if recipe.process in ("susy", "squarks") and recipe.spectrum and not recipe.les_houches:
             _warn_without_squark_mixing(recipe.spectrum)
         missing = _missing_parts(recipe, sizes[folder], folder)
         jobs += [(recipe, part, size, folder) for part, size in missing.items()]
@@ -114,15 +115,15 @@ def _missing_parts(recipe: Recipe, sizes: list[int], directory: Path) -> dict[in
                     f"{path} belongs to another sample: {_difference(key, found.get(key), wanted)}."
                     " Choose another folder with -o, or remove this one."
                 )
-        part = found["part"]
+        part, size = found["part"], found.get("hard_events", found["events"])
         if path != part_path(directory, part):
             raise FileError(f"{path} is a renamed copy of part {part}. Move it out of the folder.")
-        if part >= len(sizes) or found["events"] > sizes[part]:
+        if part >= len(sizes) or size > sizes[part]:
             raise FileError(
                 f"{directory} already holds events beyond the {sum(sizes):,} asked for. Raise "
                 "--events, or choose another folder with -o."
             )
-        if found["events"] == sizes[part]:
+        if size == sizes[part]:
             del missing[part]
     return missing
 
@@ -130,6 +131,8 @@ def _missing_parts(recipe: Recipe, sizes: list[int], directory: Path) -> dict[in
 def _difference(key: str, found: Any, wanted: Any) -> str:
     if key == "spectrum_sha256":
         return "it has another spectrum"
+    if key == "les_houches":
+        return "it is not from the same Les Houches file"
     if key == "settings" and isinstance(found, list):
         changed = sorted(set(found) ^ set(wanted))
         return f"the settings differ in {'; '.join(changed) or 'their order'}"
@@ -172,17 +175,21 @@ def _end_when_closed(lifeline: Connection) -> None:
 def _summarise(files: list[Path], reused_events: int) -> GeneratedSample:
     parts = [read_metadata(path) for path in files]
     events = sum(part["events"] for part in parts)
-    # Each file holds its own estimate of the one cross-section.
-    mean = sum(part["cross_section_pb"] * part["events"] for part in parts) / events
-    variance = sum((part["cross_section_error_pb"] * part["events"]) ** 2 for part in parts)
+    cross_section, uncertainty = parts[0]["cross_section_pb"], parts[0]["cross_section_error_pb"]
+    if not parts[0].get("les_houches"):
+        # Each file holds its own estimate of the one cross-section.
+        cross_section = sum(part["cross_section_pb"] * part["events"] for part in parts) / events
+        variance = sum((part["cross_section_error_pb"] * part["events"]) ** 2 for part in parts)
+        uncertainty = variance**0.5 / events
     masses = {int(code): mass for code, mass in parts[0]["masses"].items()}
     return GeneratedSample(
         files=files,
         events=events,
         reused_events=reused_events,
         aborted_events=sum(part["aborted_events"] for part in parts),
-        cross_section_pb=mean,
-        cross_section_error_pb=variance**0.5 / events,
+        events_without_parents=sum(part.get("events_without_parents", 0) for part in parts),
+        cross_section_pb=cross_section,
+        cross_section_error_pb=uncertainty,
         masses=masses,
         # Older files lack the mass of a gravitino that the spectrum left out.
         escaping={code: masses.get(code, 0.0) for code in read_escaping_codes(files[0])},

@@ -41,6 +41,8 @@ class Spectrum:
     text: str = field(repr=False)
     masses: dict[int, float] = field(repr=False)
     decays: dict[int, list[Decay]] = field(repr=False)
+    stable: frozenset[int] = field(default=frozenset(), repr=False)
+    """The particles whose DECAY line gives a width of 0."""
 
     @property
     def digest(self) -> str:
@@ -91,7 +93,8 @@ def parse_spectrum(text: str, path: str | Path) -> Spectrum:
     for remark in _remarks(parser):
         warnings.warn(f"{path}: {remark}", MTGenWarning, stacklevel=2)
     text = "".join(f"{line}\n" for section in parser.sections.values() for line in section)
-    return Spectrum(Path(path).stem, text, parser.masses, parser.decays)
+    stable = frozenset(code for code, width in parser.widths.items() if width == 0)
+    return Spectrum(Path(path).stem, text, parser.masses, parser.decays, stable)
 
 
 def _remarks(parser: "_Parser") -> Iterator[str]:
@@ -119,6 +122,7 @@ class _Parser:
         self.sections: dict[str, list[str]] = {}
         self.masses: dict[int, float] = {}
         self.decays: dict[int, list[Decay]] = {}
+        self.widths: dict[int, float] = {}
         self.decay_lines: dict[int, list[int]] = {}
         self.has_loop_decays = False
         self._section = ""
@@ -160,7 +164,8 @@ class _Parser:
         self._section = "DECAY"
         self.decay_lines.setdefault(code, []).append(number)
         self._channels = self.decays[code] = []
-        self._lines = self.sections[f"DECAY {code}"] = [f"DECAY {code} {_real(words[2])!r}"]
+        self.widths[code] = _real(words[2])
+        self._lines = self.sections[f"DECAY {code}"] = [f"DECAY {code} {self.widths[code]!r}"]
 
     def _read_channel(self, words: list[str]) -> None:
         fraction, integers = _real(words[0]), [_integer(word) for word in words[1:]]
