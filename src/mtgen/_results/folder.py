@@ -4,6 +4,7 @@ import errno
 import fcntl
 import os
 import shutil
+import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,7 +18,8 @@ ROOT_FILE = "histograms.root"
 EVENTS = "events"
 CUTFLOW_CSV = "cutflow.csv"
 CUTFLOW_LATEX = "cutflow.tex"
-_REPORT = ("plots", CUTFLOW_CSV, CUTFLOW_LATEX, "report.html")
+PLOTS = "plots"
+_REPORT = (PLOTS, CUTFLOW_CSV, CUTFLOW_LATEX, "report.html")
 # The summary marks a result as finished, so it is the last in and the first out.
 _OUTPUTS = (RAW_SUMS, COFFEA_FILE, ROOT_FILE, EVENTS, *_REPORT, SUMMARY)
 _WORK = ".mtgen-checkpoints"
@@ -33,6 +35,7 @@ class OutputFolder:
         self.work = path / _WORK
         self._staging = self.work / "staging"
         self._replaced = self.work / "replaced"
+        self._files_at_start = self._files_in_subfolders()
 
     def refuse_to_replace(self, inputs: Iterable[str]) -> None:
         """Stop if finishing would delete one of the inputs."""
@@ -53,11 +56,15 @@ class OutputFolder:
 
     def publish(self) -> None:
         """Move the staged result into place, by renames alone, and drop the checkpoints."""
+        self._keep_users_files()
         for path in self._staging.rglob("*"):
             _flush(path)
         self._replaced.mkdir(exist_ok=True)
         for leftover in self._replaced.iterdir():
-            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+            if leftover.is_dir() and not leftover.is_symlink():
+                shutil.rmtree(leftover)
+            else:
+                leftover.unlink()
         for name in reversed(_OUTPUTS):
             if os.path.lexists(self.path / name):
                 (self.path / name).rename(self._replaced / name)
@@ -65,6 +72,28 @@ class OutputFolder:
             if (self._staging / name).exists():
                 (self._staging / name).rename(self.path / name)
         shutil.rmtree(self.work, ignore_errors=True)
+
+    def _files_in_subfolders(self) -> dict[Path, tuple[int, int, int]]:
+        """What lies in plots/ and events/, each with what tells that it was changed."""
+        found = {}
+        for top in (self.path / PLOTS, self.path / EVENTS):
+            with suppress(OSError):
+                for path in top.rglob("*"):
+                    if not stat.S_ISDIR((status := path.lstat()).st_mode):
+                        marks = status.st_ino, status.st_size, status.st_mtime_ns
+                        found[path.relative_to(self.path)] = marks
+        return found
+
+    def _keep_users_files(self) -> None:
+        """What was put there during the run is the user's, and no part of the earlier result."""
+        for name, marks in self._files_in_subfolders().items():
+            if self._files_at_start.get(name) == marks:
+                continue
+            target = self._staging / name
+            while os.path.lexists(target):
+                target = target.with_stem(f"{target.stem}_yours")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(self.path / name, target, follow_symlinks=False)
 
     def check_free(self, overwrite: bool) -> None:
         if self._replaced.exists() and not (self.path / SUMMARY).exists():

@@ -2,24 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
 from pathlib import Path
 
 import hist
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from mtgen._analysis.choices import Choices, settled
 from mtgen._analysis.whole_output import fill_data_variations
-from mtgen._config.config import PRESENTATION_KEYS, Config
+from mtgen._config.config import Config
 from mtgen._errors import ConfigError
-from mtgen._results.finished_run import (
-    FinishedRun,
-    reopen,
-    require_same_processor,
-    require_same_settings,
-)
+from mtgen._results.finished_run import FinishedRun, reopen, weights_by_era
 from mtgen._results.folder import claim
+from mtgen._results.merged_config import aligned_by_era, common_config
 from mtgen._results.result import Output, StoredResult, add
 from mtgen._results.store import Draw, store
 from mtgen._results.summarising import Tally, summarise
@@ -32,71 +26,43 @@ def merge(
     """Add the raw sums, then scale once, by all that was read."""
     with claim(directory, overwrite) as folder:
         folder.refuse_to_replace(str(source / SUMMARY) for source in folders)
-        parts = [reopen(source) for source in folders]
-        for first, second in combinations({str(p.processor): p for p in parts}.values(), 2):
-            require_same_processor(first, second.processor, second.folder)
-        config = _common_config(parts)
+        parts = aligned_by_era([reopen(source) for source in folders])
+        config, doubts = common_config(parts)
         everything = [(n, t.sums) for part in parts for n, t in part.tallies.items()]
         data = [sums for name, sums in everything if config.is_data(name)]
         fill_data_variations(data, [sums for _, sums in everything])
         warnings = [warning for part in parts for warning in part.input_warnings]
-        warnings += _mixed_versions(parts) + _not_redone(parts) + _unchecked(parts)
+        warnings += doubts + _mixed_versions(parts) + _not_redone(parts) + _unchecked(parts)
         lacking = [str(part.folder) for part in parts if not _has_all_events(part)]
         if lacking and any(part.config.run.writes_events for part in parts):
             warnings.append(
                 f"no per-event files are written, since {', '.join(lacking)} lack(s) them."
             )
-        settings = config.run.model_copy(
-            update={"per_event": not lacking, "split": not lacking and config.run.split}
-        )
-        config = config.model_copy(update={"run": settings})
+        run = parts[0].config.run
+        run = run.model_copy(update={"per_event": not lacking, "split": not lacking and run.split})
+        config = config.model_copy(update={"run": run})
         tallies = {name: _add_sample(config, name, parts) for name in config.samples}
+        _drop_gaps_that_were_filled(config, tallies)
         summary = summarise(config, tallies, warnings, parts[0].processor)
         summary.merged_from = [str(source.absolute()) for source in folders]
+        summary.weights_by_era = weights_by_era(parts)
         return store(folder, tallies, summary, draw)
-
-
-def _common_config(parts: Sequence[FinishedRun]) -> Config:
-    first_with: dict[str, FinishedRun] = {}
-    entries: dict[str, dict[str, None]] = {}
-    # Those that chose their jets or MET must agree among themselves.
-    chose_jets = next((part for part in parts if part.config.jets.source != "auto"), parts[0])
-    chose_met = next((part for part in parts if part.config.met != "auto"), parts[0])
-    for part in parts:
-        references = [
-            chose_jets,
-            chose_met,
-            *(first_with.setdefault(name, part) for name in part.tallies),
-        ]
-        for other in {id(other): other for other in references}.values():
-            require_same_settings(other.config, part.config, (other.folder, part.folder))
-        for name in part.tallies:
-            entries.setdefault(name, {}).update(dict.fromkeys(part.config.samples[name].files))
-    samples = {
-        name: part.config.samples[name].model_copy(update={"files": tuple(entries[name])})
-        for name, part in first_with.items()
-    }
-    config = settled(parts[0].config, Choices(chose_jets.config.jets.source, chose_met.config.met))
-    shown = {k: getattr(p.config, k) for p in parts[::-1] for k in _shown(p.config)}
-    groups = {name: group for part in parts for name, group in part.config.groups.items()}
-    return config.model_copy(update=shown | {"samples": samples, "groups": groups})
-
-
-def _shown(config: Config) -> dict[str, object]:
-    return config.model_dump(include=set(PRESENTATION_KEYS), exclude_defaults=True)
 
 
 def _mixed_versions(parts: Sequence[FinishedRun]) -> list[str]:
     versions = sorted({part.version for part in parts})
-    return [f"these results were made by mtgen {' and '.join(versions)}."] * (len(versions) > 1)
+    if len(versions) < 2:
+        return []
+    return [f"these results were made by mtgen {' and '.join(versions)}."]
 
 
 def _not_redone(parts: Sequence[FinishedRun]) -> list[str]:
-    warning = (
+    if not any(part.processor.get("postprocess") for part in parts):
+        return []
+    return [
         "a merge does not call postprocess again. What that made of each part was added up, "
         "which is wrong for a ratio."
-    )
-    return [warning] * any(part.processor.get("postprocess") for part in parts)
+    ]
 
 
 def _unchecked(parts: Sequence[FinishedRun]) -> list[str]:
@@ -125,11 +91,24 @@ def _add_sample(config: Config, name: str, parts: Sequence[FinishedRun]) -> Tall
     for part in having:
         sums = add(sums, _addable(part.tallies[name].sums, having, name))
     files = _united_files(name, having, config.samples[name].sum_of_weights == "runs")
-    skipped = [entry for part in having for entry in part.tallies[name].skipped]
-    event_files = [path for part in having for path in part.tallies[name].event_files]
-    return Tally(
-        sums or {}, files, _still_lacking(skipped, files), event_files * config.run.per_event
-    )
+    tally = Tally(sums or {}, files, [x for part in having for x in part.tallies[name].skipped])
+    if config.run.per_event:
+        tally.event_files = [path for part in having for path in part.tallies[name].event_files]
+        former_names = {x for part in having for x in part.tallies[name].rows_named or [name]}
+        tally.rows_named = frozenset(former_names) if former_names != {name} else None
+    return tally
+
+
+def _drop_gaps_that_were_filled(config: Config, tallies: dict[str, Tally]) -> None:
+    """What one run skipped, another may have read. The points of a scan share their gaps."""
+    families: dict[str, list[Tally]] = {}
+    for name, sample in config.samples.items():
+        families.setdefault(sample.point.of if sample.point else name, []).append(tallies[name])
+    for family in families.values():
+        skipped = [entry for tally in family for entry in tally.skipped]
+        lacking = _still_lacking(skipped, [file for tally in family for file in tally.files])
+        for tally in family:
+            tally.skipped = lacking
 
 
 def _addable(sums: Output, parts: Sequence[FinishedRun], name: str) -> Output:
@@ -149,7 +128,8 @@ def _united_files(
     for part in parts:
         for file in part.tallies[name].files:
             marks = [(file.path, file.entries)]
-            marks += [(file.identity, file.entries)] if file.entries or empty_files_count else []
+            if file.entries or empty_files_count:
+                marks.append((file.identity, file.entries))
             number = next((place[mark] for mark in marks if mark in place), len(united))
             place.update(dict.fromkeys(marks, number))
             if number == len(united):
@@ -175,7 +155,6 @@ def _overlap(first: FileRead, second: FileRead) -> bool:
 
 
 def _still_lacking(skipped: Sequence[Skipped], files: Sequence[FileRead]) -> list[Skipped]:
-    """What one run skipped, another may have read."""
     read = {file.path: file for file in files}
     lacking = []
     for path, entry in {entry.file: entry for entry in skipped}.items():

@@ -4,15 +4,18 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
 
 from mtgen._config.config import Config
 from mtgen._config.samples import Sample
 from mtgen._errors import ConfigError
+from mtgen._results.result import Output
 from mtgen._results.summary import FileRead, Normalisation, Skipped
 
 __all__ = ["FileRead", "across_releases", "check_scalable", "normalise"]
 
 FB_PER_PB = 1000.0
+_FROM_THE_CONFIG = "from the config"
 # Files of one process estimate one cross-section. Beyond this ratio they are likely not.
 _SAME_PROCESS = 1.2
 # The Runs tree sums in double precision what the events store in single.
@@ -33,9 +36,13 @@ _FOR_A_SKIM = (
 def check_scalable(config: Config, name: str, files: Sequence[FileRead]) -> None:
     """Refuse, before the work, a sample that could not be scaled after it."""
     sample = config.samples[name]
+    if sample.scan:
+        _check_scan(config, name, files)
+        return
     if sample.sum_of_weights == "runs":
-        _check_records(config, name, files)
-    if config.luminosity_fb is None or sample.is_data:
+        _check_summed_weight(config, name, files)
+        _check_sums_before_skim(name, files)
+    if config.luminosity_of(name) is None or sample.is_data:
         return
     for file in (file for file in files if file.entries):
         refusal = f"samples.{name} cannot be scaled to luminosity_fb"
@@ -55,51 +62,116 @@ def check_scalable(config: Config, name: str, files: Sequence[FileRead]) -> None
             raise ConfigError(f"{refusal}: {file.path} {remedy}")
 
 
+def _check_scan(config: Config, name: str, files: Sequence[FileRead]) -> None:
+    sample = config.samples[name]
+    if files:
+        # This refuses a pattern that matches nothing, and a mass that the table does not reach.
+        alone = config.model_copy(update={"samples": {name: sample}, "groups": {}})
+        alone.with_points({name: {flag for file in files for flag in file.points or ()}})
+    if config.luminosity_of(name) and not (sample.cross_section_pb or sample.cross_section_table):
+        raise ConfigError(
+            f"samples.{name} cannot be scaled to luminosity_fb: a scan needs a cross-section for "
+            "each mass. Give it `cross_section_pb: TABLE.csv`, with columns mass,cross_section_pb."
+        )
+    if sample.sum_of_weights != "runs":
+        return
+    _check_summed_weight(config, name, files)
+    for file in files:
+        for flag, sums in (file.points or {}).items():
+            if sums.sum_of_weights is None:
+                raise ConfigError(
+                    f"samples.{name}.sum_of_weights: {file.path} has {flag}, but no sum of "
+                    "weights for it in a Runs tree. If the files are not skimmed, set "
+                    "`sum_of_weights: events`."
+                )
+
+
 def normalise(
     config: Config,
     name: str,
     files: Sequence[FileRead],
-    sum_of_weights: float,
+    sums: Output,
     skipped: Sequence[Skipped] = (),
 ) -> tuple[Normalisation, list[str]]:
     """The factor from the files and weights that were read, and any warnings about it."""
-    sample = config.samples[name]
+    sample, luminosity = config.samples[name], config.luminosity_of(name)
     read = [file for file in files if file.events_read]
     weights = [
         f"{x.weight} ({x.weight_basis})" if x.weight else "1" for x in read if x.weight_basis
     ]
-    luminosity = config.luminosity_of(name)
     found = Normalisation(
-        weight=_distinct(weights), era=config.era_of(name), luminosity_fb=luminosity
+        weight=_distinct(weights),
+        era=sample.era,
+        luminosity_fb=luminosity,
+        luminosity_basis=_luminosity_basis(config, sample),
     )
     if sample.is_data:
         return found, []
-    cross_section, basis = sample.cross_section_pb, "from the config"
-    if not cross_section:
-        cross_section = _stated_cross_section(read)
-        basis = _distinct([file.cross_section_basis for file in read]) or ""
-    found = replace(found, cross_section_pb=cross_section, cross_section_basis=basis or None)
+    cross_section, basis = _cross_section(sample, read)
+    found = replace(
+        found,
+        cross_section_pb=cross_section,
+        cross_section_basis=basis,
+        cross_section_uncertainty=sample.cross_section_uncertainty,
+    )
     if luminosity is None:
-        idle = ["a cross-section"] * bool(sample.cross_section_pb)
-        idle += ["a sum_of_weights"] * (sample.sum_of_weights != "events")
-        notice = f"sample {name!r} has {' and '.join(idle)} but is not scaled"
-        return found, [f"{notice}: there is no luminosity_fb."] * bool(idle)
-    if cross_section is None or not (sum_of_weights or read):
+        return found, _not_scaled(name, sample)
+    total, basis = _total(sample, files, sums["sum_of_weights"])
+    has_events = sums["sum_of_weights"] or (sums["events_read"] if sample.point else read)
+    # A point that a skim has emptied is still a signal, with a known rate of zero.
+    if cross_section is None or not (has_events or (sample.point and total > 0)):
         return found, [f"sample {name!r} has no events to scale."]
-    total, basis = _total(sample, files, sum_of_weights)
     if not 0 < total < math.inf:
         raise ConfigError(
             f"samples.{name} cannot be scaled, since its weights sum to {total:g}. "
             "Add events, or remove luminosity_fb."
         )
     notices = [] if sample.cross_section_pb else _doubts(name, read)
-    if sample.sum_of_weights == "events":
+    if sample.point and any(file.events_read < file.entries for file in files):
+        notices += _about_a_part_of_a_scan(name, sample)
+    elif sample.sum_of_weights == "events":
         notices += _signs_of_a_skim(name, sample, files, total)
     elif sample.sum_of_weights != "runs":
-        notices += _signs_of_a_wrong_number(name, files, skipped, sum_of_weights / total)
+        notices += _signs_of_a_wrong_number(name, files, skipped, sums["sum_of_weights"] / total)
     factor = cross_section * FB_PER_PB * luminosity / total
     scaled = replace(found, scale_factor=factor, normalising_sum_of_weights=total)
     return replace(scaled, sum_of_weights_basis=basis), notices
+
+
+def _luminosity_basis(config: Config, sample: Sample) -> str | None:
+    if not isinstance(config.luminosity_fb, Mapping):
+        return _FROM_THE_CONFIG if config.luminosity_fb else None
+    return f"{_FROM_THE_CONFIG}, for " + (f"era {sample.era}" if sample.era else "all eras")
+
+
+def _cross_section(sample: Sample, read: Sequence[FileRead]) -> tuple[float | None, str | None]:
+    if sample.cross_section_pb and sample.cross_section_table:
+        return sample.cross_section_pb, f"from the table {Path(sample.cross_section_table).name}"
+    if sample.cross_section_pb:
+        return sample.cross_section_pb, _FROM_THE_CONFIG
+    return _stated_cross_section(read), _distinct([file.cross_section_basis for file in read])
+
+
+def _not_scaled(name: str, sample: Sample) -> list[str]:
+    unused = []
+    if sample.cross_section_pb:
+        unused.append("a cross-section")
+    if sample.sum_of_weights != "events":
+        unused.append("a sum_of_weights")
+    if not unused:
+        return []
+    return [
+        f"sample {name!r} has {' and '.join(unused)} but is not scaled: there is no luminosity_fb."
+    ]
+
+
+def _about_a_part_of_a_scan(name: str, sample: Sample) -> list[str]:
+    if sample.sum_of_weights != "runs":
+        return []
+    return [
+        f"the yield of {name!r} is only a rough guess, since a part of its files was read, and the "
+        "points of a scan are not spread evenly through a file. Read the files whole."
+    ]
 
 
 def _distinct(texts: Sequence[str]) -> str | None:
@@ -116,28 +188,34 @@ def _total(sample: Sample, files: Sequence[FileRead], of_events: float) -> tuple
     if sample.sum_of_weights == "runs":
         total, basis = _recorded_total(files), "as the files record it from before any skim"
     else:
-        total, basis = sample.sum_of_weights, "from the config"
+        total, basis = sample.sum_of_weights, _FROM_THE_CONFIG
     read, entries = sum(x.events_read for x in files), sum(x.entries for x in files)
     if read == entries:
         return total, basis
     return total * read / entries, f"{basis}, for the {read:,} of {entries:,} events that were read"
 
 
-def _check_records(config: Config, name: str, files: Sequence[FileRead]) -> None:
-    key = f"samples.{name}.sum_of_weights"
+def _check_summed_weight(config: Config, name: str, files: Sequence[FileRead]) -> None:
+    """A sum from before a skim fits only the weight that was summed."""
     given = config.read_options(name).weight
     for file in files:
         summed = _SUMMED_WEIGHTS.get(file.format, _SUMMED_WEIGHTS["flat"])
-        if file.entries and file.weight not in summed and (given or file.runs_sum_of_weights):
+        has_sums = file.runs_sum_of_weights or file.points
+        if file.entries and file.weight not in summed and (given or has_sums):
             cause = f"input.weight is {given!r}" if given else f"{file.path} has no such branch"
             raise ConfigError(
-                f"{key}: the files' record sums {summed[0]}, but {cause}. Keep that weight in the "
-                "skim, or give the sum that goes with these weights as a number."
+                f"samples.{name}.sum_of_weights: the total from before the skim sums {summed[0]}, "
+                f"but {cause}. Keep that weight in the skim, or give the sum that goes with these "
+                "weights as a number."
             )
+
+
+def _check_sums_before_skim(name: str, files: Sequence[FileRead]) -> None:
+    for file in files:
         if file.runs_sum_of_weights is None:
             raise ConfigError(
-                f"{key}: {file.path} has no Runs tree with a sum of weights, and no whole "
-                f"CutBookkeepers. {_FOR_A_SKIM}"
+                f"samples.{name}.sum_of_weights: {file.path} has no Runs tree with a sum of "
+                f"weights, and no whole CutBookkeepers. {_FOR_A_SKIM}"
             )
 
 
@@ -183,8 +261,8 @@ def _signs_of_a_skim(
         is_open = _is_left_open(sample) and (
             not files or any(file.format in _OFTEN_SKIMMED for file in files)
         )
-        unknown = "With no record of that sum, a skim cannot be told from a whole sample"
-        return [f"{scaled}. {unknown}. {_FOR_A_SKIM}"] * is_open
+        unknown = "Its files hold no such sum, so a skim cannot be told from a whole sample"
+        return [f"{scaled}. {unknown}. {_FOR_A_SKIM}"] if is_open else []
     before, read = _recorded_total(files), sum(file.events_read for file in files)
     share = read / sum(file.entries for file in files)
     if share == 1:
@@ -193,11 +271,12 @@ def _signs_of_a_skim(
         is_whole = all(file.entries_before_skim == file.entries for file in files)
     else:
         is_whole = math.isclose(total, before * share, rel_tol=3 / math.sqrt(read + 9))
-    notice = (
-        f"{scaled}, but the files' record gives {before * share:.6g}. If it is skimmed, set "
-        "`sum_of_weights: runs`."
-    )
-    return [notice] * (not is_whole)
+    if is_whole:
+        return []
+    return [
+        f"{scaled}, but its files give {before * share:.6g} as the sum before any skim. If it is "
+        "skimmed, set `sum_of_weights: runs`."
+    ]
 
 
 def _signs_of_a_wrong_number(
@@ -218,6 +297,13 @@ def across_releases(config: Config, files: Mapping[str, Sequence[FileRead]]) -> 
     read = [(name, file) for name, own in files.items() for file in own if file.events_read]
     older = {(name, file.format): file.path for name, file in read if file.revised is None}
     newer = {(name, x.format, what): x.path for name, x in read for what in x.revised or ()}
+    for name, file in read:
+        # Earlier releases gave data the weight that was named for simulation.
+        if config.is_data(name) and file.weight and config.read_options(name).weight == "none":
+            raise ConfigError(
+                f"sample {name!r} cannot be added up: an earlier release weighted the data of "
+                f"{file.path} by {file.weight}, which is simulation's. Run that part again."
+            )
     notices = []
     for ((name, kind), old), ((other, same, what), new) in product(older.items(), newer.items()):
         sample = config.samples[name]

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import awkward as ak
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 _METADATA = {"mtgen": json.dumps({"format": "mtgen-per-event", "format_version": 1})}
@@ -24,7 +25,8 @@ class Rows(NamedTuple):
     first_entry: int
     length: int
     parts: Sequence[Mapping[str, Any]]
-    """The columns from each call of the processor. "entry" is an event's place among these."""
+    """The columns from each call of the processor. "entry" is an event's place among these,
+    and "sample" the one name of a scan's point."""
 
 
 def to_parquet(rows: Sequence[Rows]) -> bytes:
@@ -37,22 +39,51 @@ def to_parquet(rows: Sequence[Rows]) -> bytes:
     return bytes(sink.getvalue())
 
 
-def gather(files: Mapping[Path, Sequence[Path]]) -> None:
+class EventFiles(NamedTuple):
+    """Where a sample's rows are, and where they go."""
+
+    sample: str
+    folder: Path
+    sources: Sequence[Path]
+    rows_named: frozenset[str] | None
+    """None if every row is this sample's, under its own name."""
+
+
+def gather(samples: Sequence[EventFiles]) -> None:
     """Fill each folder with its files. The sources stay, so that a killed run can still resume."""
-    schemas = {path: pq.read_schema(path) for paths in files.values() for path in paths}
+    users: dict[Path, list[tuple[EventFiles, Path]]] = {}
+    for sample in samples:
+        for number, source in enumerate(sample.sources):
+            target = sample.folder / f"part-{number:06}.parquet"
+            users.setdefault(source, []).append((sample, target))
+    schemas = {source: pq.read_schema(source) for source in users}
     common = _common(list(schemas.values()))
-    for folder, sources in files.items():
-        for number, source in enumerate(sources):
-            folder.mkdir(parents=True, exist_ok=True)
-            target = folder / f"part-{number:06}.parquet"
-            if schemas[source].names != common.names:
-                table = _completed(pq.ParquetFile(source).read(), common)
-                pq.write_table(table, target, use_dictionary=_FEW_VALUES)
-                continue
-            try:
-                os.link(source, target)
-            except OSError:
-                shutil.copyfile(source, target)
+    for source, own in users.items():
+        (first, target), *_ = own
+        if first.rows_named is None and schemas[source].names == common.names:
+            _link(source, target)
+            continue
+        table = _completed(pq.ParquetFile(source).read(), common)
+        for sample, target in own:
+            if len(rows := _rows_of(sample, table)):
+                sample.folder.mkdir(parents=True, exist_ok=True)
+                pq.write_table(rows, target, use_dictionary=_FEW_VALUES)
+
+
+def _link(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
+
+
+def _rows_of(sample: EventFiles, table: Any) -> Any:
+    if sample.rows_named is None:
+        return table
+    rows = table.filter(pc.is_in(table["sample"], pa.array(sorted(sample.rows_named))))
+    place = table.schema.get_field_index("sample")
+    return rows.set_column(place, table.field(place), _repeated(sample.sample, len(rows)))
 
 
 def _table(rows: Rows) -> Any:
@@ -66,7 +97,10 @@ def _table(rows: Rows) -> Any:
         # An event that a subclass cut before the processor saw it takes a last, blank row.
         source = np.full(rows.length, len(places))
         source[places] = np.arange(len(places))
-        for name in (name for name in rows.parts[0] if name != "entry"):
+        if any("sample" in part for part in rows.parts):
+            names = [_repeated(x.get("sample", rows.sample), len(x["entry"])) for x in rows.parts]
+            columns["sample"] = pa.concat_arrays([*names, _repeated(rows.sample, 1)]).take(source)
+        for name in (name for name in rows.parts[0] if name not in ("entry", "sample")):
             parts = [_arrow(part[name]) for part in rows.parts]
             columns[name] = pa.concat_arrays([*parts, _blank(parts[0].type, 1)]).take(source)
     return pa.table(columns)

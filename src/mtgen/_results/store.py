@@ -13,7 +13,7 @@ from fsspec.compression import compr
 from mtgen._results.archive import pack
 from mtgen._results.folder import COFFEA_FILE, EVENTS, ROOT_FILE, OutputFolder, writing_to
 from mtgen._results.names import storable_names
-from mtgen._results.per_event import gather
+from mtgen._results.per_event import EventFiles, gather
 from mtgen._results.result import RAW_SUMS, StoredResult
 from mtgen._results.summarising import Tally
 from mtgen._results.summary import Summary
@@ -35,7 +35,14 @@ def store(
         summary.warnings += _write_root(result, staging / ROOT_FILE)
         if any(tally.event_files for tally in tallies.values()):
             stored_as = storable_names(tallies)
-            gather({staging / EVENTS / stored_as[k]: x.event_files for k, x in tallies.items()})
+            gather(
+                [
+                    EventFiles(
+                        name, staging / EVENTS / stored_as[name], x.event_files, x.rows_named
+                    )
+                    for name, x in tallies.items()
+                ]
+            )
         summary.write(staging)
         try:
             if draw is not None:

@@ -5,6 +5,7 @@ import json
 import math
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +16,7 @@ from pydantic import ValidationError
 from mtgen._analysis.provenance import BASE_IDENTITY
 from mtgen._config.config import Config, parse_config
 from mtgen._errors import ConfigError, FileError
-from mtgen._io.info import FileInfo
+from mtgen._io.info import FileInfo, SumsBeforeSkim
 from mtgen._results.archive import FORMAT_VERSION, check_format_version, read_bytes
 
 SUMMARY = "summary.json"
@@ -60,6 +61,8 @@ class FileRead:
     weight_basis: str | None = None
     met: str | None = None
     revised: Sequence[str] | None = None
+    points: Mapping[str, SumsBeforeSkim] | None = field(default=None, compare=False)
+    """Those of a scan, until it is split into them. They are not stored."""
 
     @classmethod
     def of(cls, info: FileInfo, ranges: tuple[tuple[int, int], ...]) -> "FileRead":
@@ -75,6 +78,7 @@ class FileRead:
             weight_basis=layout.weight_basis,
             met=layout.met,
             revised=sorted(layout.revised),
+            points=info.points,
         )
 
     @property
@@ -127,6 +131,8 @@ class SampleSummary(Normalisation):
     choices: Mapping[str, str] = field(default_factory=dict)
     scan: str | None = None
     """For a mass point: the sample of the config that it was a part of."""
+    level: str | None = None
+    """Whether its objects are "reconstructed", "generator" or "fast_detector", where known."""
     stored_as: str = ""
     skipped_files: Sequence[Skipped] = ()
     files: Sequence[FileRead] = ()
@@ -151,6 +157,8 @@ class Summary:
     supplements: str | None = None
     """For a result of --only-skipped: the result whose gaps it fills."""
     merged_from: list[str] | None = None
+    weights_by_era: dict[str, Json] | None = None
+    """For a merge of eras that differ in their scale_factors or variations: those of each."""
     _as_read: Json | None = field(default=None, repr=False)
 
     @cached_property
@@ -160,8 +168,13 @@ class Summary:
             return Config.model_validate(self.stored_config)
         except ValidationError as error:
             unknown = [x["loc"] for x in error.errors() if x["type"] == "extra_forbidden"]
+        # Earlier releases took any metadata, and could merge groups that overlap.
+        unknown += [("samples", name, "metadata") for name in self.samples]
+        known = _without(self.stored_config, unknown)
+        with suppress(ConfigError):
+            return parse_config(known)
         try:
-            return parse_config(_without(self.stored_config, unknown))
+            return parse_config(known | {"groups": {}})
         except ConfigError as error:
             raise FileError(f"The config in {SUMMARY} is not as mtgen wrote it: {error}") from None
 
@@ -199,7 +212,8 @@ class Summary:
         """The public ``result.summary``. For a stored result, exactly what its file holds."""
         if self._as_read is not None:
             return self._as_read
-        optional = {key: getattr(self, key) for key in ("work", "supplements", "merged_from")}
+        rare = ("work", "supplements", "merged_from", "weights_by_era")
+        optional = {key: getattr(self, key) for key in rare}
         return {
             "format_version": FORMAT_VERSION,
             "processor": self.processor,
@@ -251,9 +265,13 @@ def _sample_as_json(sample: SampleSummary) -> Json:
         | keys
         | {
             "skipped_files": [dict(vars(part)) for part in sample.skipped_files],
-            "files": [dict(vars(file)) for file in sample.files],
+            "files": [_file_as_json(file) for file in sample.files],
         }
     )
+
+
+def _file_as_json(file: FileRead) -> Json:
+    return {key: value for key, value in vars(file).items() if key != "points"}
 
 
 def _finite(value: Any) -> Any:

@@ -4,19 +4,27 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mtgen._analysis.choices import Choices, settled
-from mtgen._analysis.provenance import BASE_IDENTITY, Maker, makers
+from mtgen._analysis.choices import choices_of_outputs, resolve_auto
+from mtgen._analysis.lumi_mask import LUMI_MASK, GoodLumis
+from mtgen._analysis.provenance import (
+    BASE_IDENTITY,
+    Maker,
+    differences,
+    makers,
+    mask_path,
+    settings_of,
+)
 from mtgen._config.config import Config, parse_config
 from mtgen._config.loading import laid_over
 from mtgen._errors import ConfigError, InputError
 from mtgen._io.files import describe
 from mtgen._io.info import Span
 from mtgen._plots.public_result import Result, plotter
-from mtgen._results.finished_run import differences
 from mtgen._results.folder import claim
-from mtgen._results.outside_sums import require_processor_output, take_sums
+from mtgen._results.result import Output
+from mtgen._results.scans import expand_scans, flags_of
 from mtgen._results.store import store
-from mtgen._results.summary import Tally, summarise
+from mtgen._results.summarising import Tally, require_processor_output, summarise, take_sums
 from mtgen._running.inputs import check_samples
 from mtgen._running.plan import Input
 from mtgen._running.run import list_files
@@ -27,15 +35,21 @@ _SOURCE = "The output"
 def save_output(output: Any, directory: Path, given: Config, overwrite: bool) -> Result:
     sums = _by_dataset(output)
     made = {name: _one(makers(own), name) for name, own in sums.items() if makers(own)}
-    config = _whole_config(given, sums, made)
+    datasets = _datasets(sums, made)
+    made = {maker.scan or name: maker for name, maker in made.items()}
+    config = _whole_config(given, datasets, made)
     with claim(directory, overwrite) as folder:
-        tallies = {name: Tally({}, [], []) for name in config.samples}
-        warnings = take_sums(config, tallies, sums, _SOURCE)
-        warnings += [f"the output has no sample {k!r}." for k in given.samples if k not in sums]
+        warnings = [f"the output has no sample {k!r}." for k in given.samples if k not in datasets]
         if given.run.writes_events:
             warnings.append("run.per_event has no effect here: a Runner keeps no events.")
-        for name, tally in tallies.items():
-            warnings += _look_up_files(config, name, tally)
+        tallies = {}
+        for name in config.samples:
+            points = {point: own for point, own in datasets[name].items() if point != name}
+            tallies[name] = Tally(datasets[name].get(name, {}), [], [], points=points)
+            warnings += _look_up_files(config, name, tallies[name])
+        config, tallies, about_scans = expand_scans(config, tallies)
+        sums = {name: tally.sums for name, tally in tallies.items()}
+        warnings = take_sums(config, tallies, sums, _SOURCE) + warnings + about_scans
         processor = next((maker.processor for maker in made.values()), BASE_IDENTITY)
         summary = summarise(config, tallies, warnings, processor)
         return Result._of(store(folder, tallies, summary, plotter(config.run.plots)))
@@ -48,15 +62,20 @@ def _by_dataset(output: Any) -> dict[str, Any]:
         output = output["out"]
     if not isinstance(output, Mapping) or not output:
         raise InputError("mtgen.save takes what a Runner returned: {dataset: {...}}.")
-    sums = {
-        name: own[name] if isinstance(own, Mapping) and list(own) == [name] else own
-        for name, own in output.items()
-    }
+    sums = {}
+    for name, own in output.items():
+        # apply_to_fileset puts what `process` returned under the dataset's name once more.
+        is_nested = isinstance(own, Mapping) and own and all(map(_is_sums, own.values()))
+        sums |= own if is_nested and all(key.startswith(name) for key in own) else {name: own}
     for name in sums:
         require_processor_output(sums, name, _SOURCE)
         if hasattr(sums[name]["events_read"], "compute"):
             raise InputError("This output is still lazy. Call dask.compute on it first.")
     return sums
+
+
+def _is_sums(value: object) -> bool:
+    return isinstance(value, Mapping) and "events_read" in value
 
 
 def _one(found: list[Maker], name: str) -> Maker:
@@ -65,24 +84,47 @@ def _one(found: list[Maker], name: str) -> Maker:
     return found[0]
 
 
-def _whole_config(given: Config, sums: Mapping[str, Any], made: Mapping[str, Maker]) -> Config:
+def _datasets(
+    sums: Mapping[str, Output], made: Mapping[str, Maker]
+) -> dict[str, dict[str, Output]]:
+    """The entries of the output that each dataset gave: one, or for a scan one a mass point."""
+    patterns = {maker.scan: {"scan": maker.sample["scan"]} for maker in made.values() if maker.scan}
+    scans = parse_config({"samples": patterns})
+    # An entry without events does not say what made it, so its name must.
+    scan_of = {name: scan for scan in scans.samples for name in flags_of(scans, scan, sums)}
+    datasets: dict[str, dict[str, Output]] = {}
+    for name, own in sums.items():
+        scan = made[name].scan if name in made else scan_of.get(name)
+        datasets.setdefault(scan or name, {})[name] = own
+    return datasets
+
+
+def _whole_config(
+    given: Config, datasets: Mapping[str, Mapping[str, Output]], made: Mapping[str, Maker]
+) -> Config:
     """The settings that made the output, and from the config what only a result needs."""
     if len({str(maker[:2]) for maker in made.values()}) > 1:
         raise InputError("These datasets come from different analyses. Save each by itself.")
     used = next((maker.config for maker in made.values()), {})
-    own = {name: made[name].sample if name in made else {} for name in sums}
-    keys, order = given.given(), [*(k for k in given.samples if k in sums), *sums]
+    own = {name: made[name].sample if name in made else {} for name in datasets}
+    keys, order = given.given(), [*(k for k in given.samples if k in datasets), *datasets]
     samples = {name: laid_over(own[name], keys.get("samples", {}).get(name, {})) for name in order}
-    config = _with_choices(parse_config(laid_over(used, keys) | {"samples": samples}), sums)
-    truth = _with_choices(parse_config(used | {"samples": own}), sums)
-    for name in made:
-        ours, theirs = config.analysis_settings(name), truth.analysis_settings(name)
-        if not made[name].treats_data_apart:
+    choices = [
+        (name, choice, where)
+        for name, entries in datasets.items()
+        for _, choice, where in choices_of_outputs(entries)
+    ]
+    config = resolve_auto(parse_config(laid_over(used, keys) | {"samples": samples}), choices)
+    truth = resolve_auto(parse_config(used | {"samples": own}), choices)
+    for name, maker in made.items():
+        ours, theirs = settings_of(config, name), settings_of(truth, name)
+        if not maker.treats_data_apart:
             theirs["is_data"] = ours["is_data"]
         theirs["input"]["tree"] = ours["input"]["tree"]
-        if "lumi_mask" in ours["selection"] and "lumi_mask" in theirs["selection"]:
-            theirs["selection"]["lumi_mask"] = ours["selection"]["lumi_mask"]
-        if found := list(differences(ours, theirs)):
+        found = list(differences(ours, theirs))
+        if given.lumi_masks and not found:
+            found = _other_mask(mask_path(config, name), datasets[name].get(name, {}))
+        if found:
             raise ConfigError(
                 f"The config and the processor that made {name!r} disagree: {'; '.join(found)}. "
                 "Remove those keys from the config, or give them to the processor and run again."
@@ -90,28 +132,16 @@ def _whole_config(given: Config, sums: Mapping[str, Any], made: Mapping[str, Mak
     return config
 
 
-def _with_choices(config: Config, sums: Mapping[str, Any]) -> Config:
-    """With "auto" replaced by what it came to mean, as in a run."""
-    found: dict[str, set[str]] = {"jets": set(), "met": set()}
-    for name, own in sums.items():
-        sample = config.samples[name]
-        for choices in map(Choices.from_text, own["choices"]):
-            found["jets"] |= set() if sample.jets and sample.jets.source else {choices.jets}
-            found["met"] |= set() if sample.met else {choices.met}
-    chosen = []
-    for key, asked in (("jets", config.jets.source), ("met", config.met)):
-        if len(choices_made := found[key] | ({asked} - {"auto"})) > 1:
-            raise ConfigError(
-                f"The output and the config have {key} {' and '.join(sorted(choices_made))}. "
-                "Set jets.source and met in the processor, for all samples or for each."
-            )
-        chosen.append(next(iter(choices_made), asked))
-    return settled(config, Choices(*chosen))
+def _other_mask(path: str | None, sums: Output) -> list[str]:
+    if path and sums.get(LUMI_MASK) and set(sums[LUMI_MASK]) != {GoodLumis.read(path).digest}:
+        return [f"selection.lumi_mask ({path}) is not the mask that was applied"]
+    return []
 
 
 def _look_up_files(config: Config, name: str, tally: Tally) -> list[str]:
     """The files state cross-sections and sums before a skim, and let a merge see overlaps."""
-    sample, read = config.samples[name], tally.sums["events_read"]
+    sample = config.samples[name]
+    read = sum(sums.get("events_read", 0) for sums in (tally.sums, *tally.points.values()))
     scaled = config.luminosity_fb is not None and not sample.is_data
     alone = config.model_copy(update={"samples": {name: sample}})
     listed = list_files(alone, None) if sample.files else []
@@ -125,10 +155,11 @@ def _look_up_files(config: Config, name: str, tally: Tally) -> list[str]:
         ]
         return check_samples(alone, inputs)
     mismatch = f"the output has {read:,} events of {name!r}, and the config's files {entries:,}"
-    needs_files = sample.sum_of_weights == "runs" or not sample.cross_section_pb
+    has_cross_section = sample.cross_section_pb or sample.cross_section_table
+    needs_files = sample.sum_of_weights == "runs" or not has_cross_section
     if scaled and (needs_files or (inputs and sample.sum_of_weights != "events")):
         raise ConfigError(
             f"samples.{name} cannot be scaled: {mismatch}. List the files that were run and "
             "process them whole, or give cross_section_pb and normalise by the events read."
         )
-    return [f"{mismatch}. The files are left out of the summary."] * bool(inputs)
+    return [f"{mismatch}. The files are left out of the summary."] if inputs else []
