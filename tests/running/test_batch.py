@@ -1,4 +1,4 @@
-"""Job scripts for both batch systems, and (opt-in) a run on a real Slurm."""
+"""Job scripts for both batch systems, and submissions that are refused."""
 
 import os
 import re
@@ -7,19 +7,14 @@ from pathlib import Path
 
 import pytest
 from samples.runs import (
-    assert_same_events,
-    assert_same_histograms,
     mtgen_command,
-    result_of,
     write_config,
     write_nano,
 )
-from samples.services import listening_hosts, wait_until
-from samples.slurm import ask, single_node_slurm
+from samples.services import listening_hosts
 
-from mtgen import load
 from mtgen._config.loading import load_config
-from mtgen._running.clusters import batch_cluster
+from mtgen._running.batch.scripts import batch_cluster, job_template
 
 pytest.importorskip("dask_jobqueue")
 
@@ -35,9 +30,9 @@ def refusing_queue(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def run_on(tmp_path, batch, **settings):
-    nano = write_nano(tmp_path / "a.root", 2000 if settings else 5, seed=1)
-    run = {"batch": batch, "workers": 2, "plots": False, **settings}
+def run_on(tmp_path, batch):
+    nano = write_nano(tmp_path / "a.root", 5, seed=1)
+    run = {"batch": batch, "workers": 2, "plots": False}
     config = write_config(tmp_path / "run.yaml", samples={"sample": [nano.path]}, run=run)
     return mtgen_command("run", config, "-o", tmp_path / "out")
 
@@ -53,7 +48,7 @@ def test_the_examples_give_sound_job_scripts(system, lines, refusing_queue):
     batch = load_config(EXAMPLES / f"{system}.yaml").run.batch
     options = batch.options | {"interface": None, "scheduler_options": {"host": "127.0.0.1"}}
     with batch_cluster(batch.model_copy(update={"options": options}), None) as cluster:
-        script = cluster.job_script()
+        script = job_template(cluster, "a").job_script()
         assert listening_hosts(os.getpid()) == {"127.0.0.1"}
     assert "export DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False" in script
     assert set(lines) <= set(script.splitlines())
@@ -84,21 +79,3 @@ def test_a_machine_that_cannot_submit(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("PATH", str(tmp_path))
     assert run_on(tmp_path, {"system": "slurm"}) == 1
     assert "sbatch is not on the PATH" in capsys.readouterr().err
-
-
-@pytest.mark.optin
-def test_a_real_slurm_gives_the_clean_result(tmp_path, monkeypatch):
-    batch = {"system": "slurm", "options": {"log_directory": tmp_path / "logs"}}
-    authority, ca, pem = pytest.importorskip("trustme").CA(), tmp_path / "ca", tmp_path / "pem"
-    authority.cert_pem.write_to_path(ca)
-    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
-    tls = {"tls_ca_file": ca} | {f"tls_{r}_cert": pem for r in ("client", "scheduler", "worker")}
-    settings = {"chunk_size": 50, "per_event": True, "worker_timeout": 120, "tls": tls}
-    with single_node_slurm(monkeypatch):
-        assert run_on(tmp_path, batch, **settings) == 0
-        wait_until(lambda: not ask("squeue", "-h"), seconds=60)
-    logs = "".join(path.read_text() for path in (tmp_path / "logs").iterdir())
-    assert len(re.findall("Registered to: +tls://127.0.0.1", logs)) == 2
-    clean = result_of(tmp_path / "clean", tmp_path / "a.root", "--per-event")
-    assert_same_histograms(load(tmp_path / "out"), clean)
-    assert_same_events(tmp_path / "out", tmp_path / "clean")

@@ -1,5 +1,7 @@
 import json
 import os
+import sys
+from pathlib import Path
 
 import pytest
 from samples.runs import (
@@ -7,6 +9,7 @@ from samples.runs import (
     assert_same_histograms,
     result_of,
     run_here,
+    write_config,
     write_nano,
 )
 
@@ -15,20 +18,24 @@ from mtgen._running import checkpoints
 FLAGS = ("--chunk-size", 40, "--per-event")
 
 
-@pytest.fixture
-def stopped(tmp_path, monkeypatch):
-    """A run on 200 events that met Ctrl-C after three tasks of 40."""
-    write_nano(tmp_path / "a.root", 200, seed=1)
+def stop(monkeypatch, tasks, output, *words):
+    """Start a run that meets Ctrl-C once so many tasks are finished."""
     save = checkpoints.Checkpoints.save
 
-    def save_three(self, *task):
+    def save_and_stop(self, *task):
         save(self, *task)
-        if len(self.done) == 3:
+        if len(self.done) == tasks:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(checkpoints.Checkpoints, "save", save_three)
-        assert run_here(tmp_path / "out", tmp_path / "a.root", *FLAGS) == 130
+        patch.setattr(checkpoints.Checkpoints, "save", save_and_stop)
+        assert run_here(output, *words) == 130
+
+
+@pytest.fixture
+def stopped(tmp_path, monkeypatch):
+    """A run on 200 events that met Ctrl-C after three tasks of 40."""
+    stop(monkeypatch, 3, tmp_path / "out", write_nano(tmp_path / "a.root", 200, 1).path, *FLAGS)
     return tmp_path / "out" / ".mtgen-checkpoints"
 
 
@@ -79,3 +86,106 @@ def test_a_doubled_checkpoint_counts_once(stopped, tmp_path):
     for suffix in (".checkpoint", ".events"):
         (stopped / f"copy{suffix}").write_bytes(original.with_suffix(suffix).read_bytes())
     assert events_reused(tmp_path) == 120
+
+
+SUBCLASS = """
+import json, os, sys
+import numpy as np
+from mtgen import MTGenProcessor
+{at_import}
+
+class Corrected(MTGenProcessor):
+    def add_weights(self, events, objects, weights):
+        {in_method}
+        weights.add("sf", np.full(len(events), factor))
+"""
+WAYS_TO_READ_A_FACTOR = {
+    "correctionlib": (
+        "import correctionlib",
+        "factor = correctionlib.CorrectionSet.from_file('sf.json')['sf'].evaluate()",
+    ),
+    "json at import": (
+        "with open('sf.json') as f: factor = json.load(f)['corrections'][0]['data']",
+        "",
+    ),
+    "module in a method": ("", "factor = __import__('scale_factor').FACTOR"),
+}
+
+
+class Analysis:
+    """A subclass whose scale factor lies outside it, in runs that are stopped and resumed."""
+
+    def __init__(self, monkeypatch, at_import, in_method):
+        self.monkeypatch = monkeypatch
+        Path("mine.py").write_text(SUBCLASS.format(at_import=at_import, in_method=in_method))
+        self.weights = {name: write_nano(Path(name), 80, ord(name)).weights for name in "ab"}
+        write_config(Path("run.yaml"), samples={"a": ["a"], "b": ["b"]})
+
+    def run(self, factor, *, stop_after=None, chunk_size=20):
+        output = {"name": "sf", "type": "real"}
+        correction = {"name": "sf", "version": 1, "inputs": [], "output": output, "data": factor}
+        write_config(Path("sf.json"), schema_version=2, corrections=[correction])
+        Path("scale_factor.py").write_text(f"FACTOR = {factor}")
+        sys.modules.pop("scale_factor", None)
+        words = ("run.yaml", "--processor", "mine.py:Corrected", "--chunk-size", chunk_size)
+        if stop_after:
+            return stop(self.monkeypatch, stop_after, "out", *words)
+        return result_of(Path("out"), *words)
+
+    def assert_weighted(self, result, factors):
+        for name, factor in zip("ab", factors, strict=True):
+            total = result[name]["mtgen"].sum(flow=True).value
+            assert total == pytest.approx(factor * self.weights[name].sum())
+
+
+@pytest.fixture
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+
+@pytest.mark.usefixtures("in_empty_folder")
+@pytest.mark.parametrize("way", WAYS_TO_READ_A_FACTOR)
+def test_a_scale_factor_that_changed_since_the_stop_is_never_mixed(way, monkeypatch, capsys):
+    analysis = Analysis(monkeypatch, *WAYS_TO_READ_A_FACTOR[way])
+    analysis.run(0.5, stop_after=3)
+    result = analysis.run(0.5001)
+    analysis.assert_weighted(result, [0.5001, 0.5001])
+    assert result.summary["work"]["events_from_checkpoints"] == 0
+    assert "Starting afresh" in capsys.readouterr().out
+
+
+@pytest.mark.usefixtures("in_empty_folder")
+def test_an_unchanged_subclass_resumes_and_a_broken_one_costs_no_checkpoint(monkeypatch):
+    analysis = Analysis(monkeypatch, *WAYS_TO_READ_A_FACTOR["module in a method"])
+    analysis.run(0.5, stop_after=3)
+    Path("scale_factor.py").write_text("FACTOR = typo")
+    sys.modules.pop("scale_factor")
+    words = ("run.yaml", "--processor", "mine.py:Corrected", "--chunk-size", 20)
+    assert run_here("out", *words) == 1
+    result = analysis.run(0.5)
+    analysis.assert_weighted(result, [0.5, 0.5])
+    assert result.summary["work"]["events_from_checkpoints"] == 60
+
+
+@pytest.mark.usefixtures("in_empty_folder")
+def test_a_change_that_only_a_later_sample_shows_starts_all_afresh(monkeypatch):
+    only_b = "factor = __import__('scale_factor').FACTOR ** (events.metadata['dataset'] == 'b')"
+    analysis = Analysis(monkeypatch, "", only_b)
+    analysis.run(0.5, stop_after=3)
+    result = analysis.run(2.0)
+    analysis.assert_weighted(result, [1, 2])
+    assert result.summary["work"]["events_from_checkpoints"] == 0
+
+
+@pytest.mark.usefixtures("in_empty_folder")
+def test_the_checkpoints_of_each_earlier_start_are_checked(monkeypatch):
+    analysis = Analysis(monkeypatch, *WAYS_TO_READ_A_FACTOR["json at import"])
+    # Entries 0 to 30 and 30 to 60 of each sample, then its last 20, which chunks of 20 also have.
+    analysis.run(0.5, stop_after=6, chunk_size=30)
+    stale = {path: path.read_bytes() for path in Path("out").rglob("*.checkpoint")}
+    analysis.run(2.0, stop_after=4)
+    for path, content in stale.items():
+        path.write_bytes(content)
+    analysis.assert_weighted(analysis.run(2.0), [2, 2])

@@ -17,12 +17,11 @@ from samples.runs import (
     write_config,
     write_nano,
 )
-from samples.services import free_port, service, wait_until
+from samples.services import free_port, mapped, service, started_dask, wait_until
 
 import mtgen
 from mtgen import MTGenError, load
 from mtgen._config.run_settings import RunSettings
-from mtgen._running.clusters import dask_pool
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -175,9 +174,9 @@ def test_a_scheduler_that_fails_in_mid_run(stop, tmp_path):
     with (
         service([*dask, "scheduler", "--port", port, *LOOPBACK]) as scheduler,
         service([*worker, "--local-directory", tmp_path]),
-        dask_pool(RunSettings(scheduler=address, timeout=10, worker_timeout=10), 1) as pool,
+        started_dask(RunSettings(scheduler=address, timeout=10, worker_timeout=10), 1) as pool,
     ):
-        results = pool.run(abs, [-1] * 1000)
+        results = mapped(pool, abs, [-1] * 1000)
         assert next(results) == (-1, 1)
         scheduler.send_signal(stop)
         with pytest.raises(MTGenError, match="lost the scheduler"):

@@ -15,13 +15,19 @@ from samples.runs import (
     result_of,
     write_nano,
 )
-from samples.services import listening_hosts, service, wait_until
+from samples.services import (
+    listening_hosts,
+    raise_signals,
+    service,
+    started_dask,
+    started_processes,
+    wait_until,
+)
 
 from mtgen import load
 from mtgen._config.run_settings import RunSettings
-from mtgen._running.clusters import dask_pool
 from mtgen._running.pool import WorkerDied
-from mtgen._running.process_pool import process_pool
+from mtgen._running.retries import run_tasks
 
 EVENTS = 1500
 
@@ -124,16 +130,19 @@ def test_only_the_task_that_kills_its_workers_is_given_up(executor):
     hasty = dask.config.set({"distributed.deploy.lost-worker-timeout": "100ms"})
     # Raising SIGCHLD does nothing, and raising SIGKILL is as sudden as a crash.
     tasks = [signal.SIGCHLD, signal.SIGKILL, *[signal.SIGCHLD] * 3]
-    with hasty, process_pool(1) if executor == "futures" else dask_pool(RunSettings(), 1) as pool:
-        outcomes = sorted(
-            (task, isinstance(value, WorkerDied))
-            for task, value in pool.run(signal.raise_signal, tasks)
-        )
-    assert outcomes == sorted((task, task == signal.SIGKILL) for task in tasks)
+    with (
+        hasty,
+        started_processes(1) if executor == "futures" else started_dask(RunSettings(), 1) as pool,
+    ):
+        outcomes = list(run_tasks(pool, raise_signals, [[task] for task in tasks], retries=0))
+    assert [task for outcome in outcomes for task in outcome.done] == [signal.SIGCHLD] * 4
+    ((task, failure),) = (failed for outcome in outcomes for failed in outcome.given_up)
+    assert task == signal.SIGKILL
+    assert isinstance(failure, WorkerDied)
 
 
 @pytest.mark.usefixtures("hang_fails")
 def test_workers_that_die_on_every_task_are_reported_at_once():
-    with dask_pool(RunSettings(), 1) as pool:
-        _, value = next(pool.run(signal.raise_signal, [signal.SIGKILL] * 1000))
-    assert isinstance(value, WorkerDied)
+    with started_dask(RunSettings(), 1) as pool:
+        outcomes = run_tasks(pool, raise_signals, [[signal.SIGKILL]] * 1000, retries=0)
+        assert any(outcome.given_up for outcome in outcomes)

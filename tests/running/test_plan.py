@@ -12,7 +12,7 @@ def tasks_for(lengths, max_chunk=None, workers=2):
         info = FileInfo(str(number), "TTree", entries, Layout("x"), "", "", max_chunk=max_chunk)
         pieces += plan.pieces_of(plan.Input("a", info, ReadOptions()), [Span(0, entries)], 100_000)
     size = plan.TaskSize.for_run(pieces, 100_000)
-    tasks = list(plan.tasks_of(plan.lengthened(pieces, size), size, workers))
+    tasks = list(plan.tasks_of(plan.joined_pieces(pieces, size), size, workers))
     spans = [[] for _ in lengths]
     for piece in (piece for task in tasks for piece in task):
         spans[int(piece.input.info.path)].append(piece.span)

@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 from samples.runs import assert_same_histograms, result_of, run_here, write_config, write_nano
 
-from mtgen._running import worker
+from mtgen._running import retries
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -57,7 +57,7 @@ def server(tmp_path):
 def pauses(monkeypatch):
     """The waits between tries, which are noted and not made."""
     noted = []
-    monkeypatch.setattr(worker, "sleep", noted.append)
+    monkeypatch.setattr(retries, "sleep", noted.append)
     return noted
 
 

@@ -9,12 +9,11 @@ import pytest
 from distributed import Client, LocalCluster
 from distributed.core import Status
 from samples.runs import assert_same_histograms, result_of, write_nano
-from samples.services import wait_until
+from samples.services import mapped, started_dask, wait_until
 
 import mtgen
 from mtgen._config.run_settings import RunSettings
 from mtgen._running import dask_watch
-from mtgen._running.clusters import dask_pool
 
 pytestmark = pytest.mark.usefixtures("hang_fails")
 
@@ -49,9 +48,9 @@ def test_an_adaptive_cluster_starts_from_nothing_and_is_left_as_it_was(config, t
 
 
 def test_an_adaptive_cluster_grows_on_short_tasks():
-    with own_client(0) as client, dask_pool(RunSettings(), 1, client) as pool:
+    with own_client(0) as client, started_dask(RunSettings(), 1, client) as pool:
         client.cluster.adapt(minimum=0, maximum=3, interval="50ms")
-        assert any(len(client.nthreads()) == 3 for _ in pool.run(time.sleep, [0.2] * 100))
+        assert any(len(client.nthreads()) == 3 for _ in mapped(pool, time.sleep, [0.2] * 100))
 
 
 def test_a_failed_run_leaves_no_task_behind(config, tmp_path):
@@ -77,12 +76,12 @@ def test_what_is_no_open_client_is_refused(config, tmp_path):
 
 
 def test_the_tasks_of_a_paused_worker_go_to_another():
-    with own_client(2) as client, dask_pool(RunSettings(), 1, client) as pool:
+    with own_client(2) as client, started_dask(RunSettings(), 1, client) as pool:
         worker = client.cluster.workers[0]
         # Only the worker knows of its pause at first, so the scheduler still sends it tasks.
         worker.state.running = False
         with ThreadPoolExecutor(1) as thread:
-            results = thread.submit(list, pool.run(abs, range(20)))
+            results = thread.submit(list, mapped(pool, abs, range(20)))
             wait_until(lambda: worker.state.ready, seconds=60)
             worker.loop.add_callback(setattr, worker, "status", Status.paused)
             try:
@@ -97,10 +96,10 @@ def test_a_slow_task_is_no_stall_but_one_that_hangs_is(monkeypatch):
     said = []
     with (
         own_client(1) as client,
-        dask_pool(RunSettings(worker_timeout=2), 1, client, said.append) as pool,
+        started_dask(RunSettings(worker_timeout=2), 1, client, said.append) as pool,
     ):
-        assert list(pool.run(time.sleep, [4])) == [(4, None)]
+        assert list(mapped(pool, time.sleep, [4])) == [(4, None)]
         assert "has been busy with no result" in said[-1]
         monkeypatch.setattr(dask_watch, "SECONDS_FOR_A_TASK", 0)
         with pytest.raises(mtgen.MTGenError, match="A task hangs"):
-            list(pool.run(time.sleep, [7]))
+            list(mapped(pool, time.sleep, [7]))

@@ -5,6 +5,7 @@ import secrets
 import shutil
 import socket
 import subprocess
+import sys
 import tempfile
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -42,8 +43,25 @@ def ask(*command):
     return subprocess.run(command, capture_output=True, text=True, timeout=60).stdout.strip()
 
 
+class SlurmPool:
+    system = "slurm"
+
+    def __init__(self, home):
+        self.home, self.python = home, Path(sys.executable)
+        self.as_user, self.prologue = {}, []
+
+    def queue(self):
+        return subprocess.check_output(["squeue", "-h", "-o", "%i"], text=True).split()
+
+    def running(self):
+        return ask("squeue", "-h", "-o", "%i", "-t", "running").split()
+
+    def remove(self, *jobs):
+        ask("scancel", *jobs)
+
+
 @contextmanager
-def single_node_slurm(monkeypatch):
+def single_node_slurm():
     host = socket.gethostname().partition(".")[0]
     if os.geteuid() or not all(map(shutil.which, ("munged", "slurmctld", "slurmd", "sbatch"))):
         pytest.skip("needs root, and the packages slurmctld, slurmd, slurm-client and munge")
@@ -57,6 +75,7 @@ def single_node_slurm(monkeypatch):
         (home / "key").write_bytes(secrets.token_bytes(128))
         ports = {"controller_port": free_port(), "node_port": free_port()}
         (home / "slurm.conf").write_text(CONFIG.format(host=host, home=home, **ports))
+        monkeypatch = stack.enter_context(pytest.MonkeyPatch.context())
         monkeypatch.setenv("SLURM_CONF", str(home / "slurm.conf"))
         files = [f"--{kind}-file={home}/munge.{kind}" for kind in ("pid", "seed", "log")]
         munged = ["munged", "-F", f"--key-file={home}/key", f"--socket={home}/munge.socket"]
@@ -67,7 +86,7 @@ def single_node_slurm(monkeypatch):
         for daemon in daemons:
             assert all(name.startswith("127.") for name in listening_hosts(daemon.pid))
         try:
-            yield home
+            yield SlurmPool(home)
         finally:
             ask("scancel", "--partition=main")
             wait_until(lambda: not ask("squeue", "-h"))

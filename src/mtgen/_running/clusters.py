@@ -2,32 +2,24 @@
 
 import asyncio
 import logging
-import shutil
 import tempfile
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import dask
 from distributed import Client, LocalCluster, Security
-from distributed.core import Status
 
-from mtgen._config.run_settings import BatchSettings, RunSettings
-from mtgen._errors import ConfigError, MTGenWarning
+from mtgen._config.run_settings import RunSettings
+from mtgen._errors import ConfigError
+from mtgen._running.batch.jobs import BatchJobs
+from mtgen._running.batch.scripts import ANY_LOOPBACK_PORT, LOOPBACK, batch_cluster
 from mtgen._running.dask_pool import DaskPool
 from mtgen._running.dask_watch import Watch, other_dask
-from mtgen._running.pool import (
-    ONE_THREAD,
-    ClusterError,
-    children_deaf_to_ctrl_c,
-    spawning_workers,
-)
+from mtgen._running.pool import ONE_THREAD, ClusterError, spawning_workers
+from mtgen._running.signals import ignore_terminal_signals_in_children, uninterrupted
 
-LOOPBACK = "127.0.0.1"
-ANY_LOOPBACK_PORT = f"{LOOPBACK}:0"
 SECONDS_TO_RESTART = 15
 SECONDS_TO_HANG_UP = 5
 
@@ -45,41 +37,44 @@ _LOCAL = {
     # So long after a death, dask closes for good a worker that is down, even if it is restarting.
     "distributed.deploy.lost-worker-timeout": "120s",
 }
-# Our workers hold nothing that could be spilled, so a pause could only last for ever.
-_NEVER_PAUSE = {"DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False"}
 
 
-@contextmanager
 def dask_pool(
+    stack: ExitStack,
     settings: RunSettings,
     workers: int,
     client: Any = None,
     say: Callable[[str], None] = print,
-) -> Iterator[DaskPool]:
-    """A ``client`` is the user's own, and neither it nor its cluster is changed."""
-    with ExitStack() as stack:
-        if client is not None:
-            watch = Watch(client, "dask, on your client", settings, say)
+) -> DaskPool[Any]:
+    """What is started here ends when ``stack`` closes. A user's ``client`` is left as it is."""
+    if client is not None:
+        watch = Watch(client, "dask, on your client", settings, say)
+    else:
+        security = _security(settings)
+        stack.enter_context(dask.config.set(_LEAN))
+        stack.enter_context(_quiet_dask())
+        if settings.scheduler:
+            client = _by_address(stack, settings, security)
+            watch = Watch(client, f"dask at {settings.scheduler}", settings, say)
+        elif batch := settings.batch:
+            with uninterrupted():
+                cluster = stack.enter_context(batch_cluster(batch, security))
+                client = stack.enter_context(Client(cluster, set_as_default=False))
+                jobs = BatchJobs(cluster, batch.system, workers, say)
+                stack.callback(jobs.cancel_all)
+            jobs.submit_all()
+            description = f"dask on {batch.system}, {workers} worker(s)"
+            watch = Watch(client, description, settings, say, jobs.tend)
         else:
-            security = _security(settings)
-            stack.enter_context(dask.config.set(_LEAN))
-            stack.enter_context(_quiet_dask())
-            if settings.scheduler:
-                client = _by_address(stack, settings, security)
-                watch = Watch(client, f"dask at {settings.scheduler}", settings, say)
-            else:
-                batch = settings.batch
-                client = (
-                    _on_batch_system(stack, batch, security, workers)
-                    if batch
-                    else _local(stack, security, workers)
-                )
-                kind = f"dask on {batch.system}" if batch else "dask, local"
-                replace_lost = partial(client.cluster.scale, workers)
-                watch = Watch(client, f"{kind}, {workers} worker(s)", settings, say, replace_lost)
-        pool = DaskPool(client, watch)
-        stack.callback(pool.stop)
-        yield pool
+            with uninterrupted():
+                client = _local(stack, security, workers)
+            description = f"dask, local, {workers} worker(s)"
+            watch = Watch(
+                client, description, settings, say, lambda _: client.cluster.scale(workers)
+            )
+    pool: DaskPool[Any] = DaskPool(client, watch)
+    stack.callback(pool.stop)
+    return pool
 
 
 def check_client(client: object) -> None:
@@ -95,7 +90,7 @@ def _local(stack: ExitStack, security: Security | None, workers: int) -> Client:
     scratch = stack.enter_context(
         tempfile.TemporaryDirectory(prefix="mtgen-", ignore_cleanup_errors=True)
     )
-    with children_deaf_to_ctrl_c():
+    with ignore_terminal_signals_in_children():
         cluster = LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
@@ -140,105 +135,10 @@ def _hang_up(client: Client) -> None:
         client.close(timeout=SECONDS_TO_HANG_UP)
 
 
-def _on_batch_system(
-    stack: ExitStack, batch: BatchSettings, security: Security | None, workers: int
-) -> Client:
-    cluster = stack.enter_context(batch_cluster(batch, security))
-    stack.callback(_write_off_unsubmitted_jobs, cluster)
-    client: Client = stack.enter_context(Client(cluster, set_as_default=False))
-
-    async def submit_jobs() -> None:
-        # Awaiting the cluster brings a refused submission here, where dask would only log it.
-        cluster.scale(workers)
-        await cluster
-
-    try:
-        cluster.sync(submit_jobs)
-    except (OSError, RuntimeError, ValueError) as error:
-        raise ClusterError(
-            f"{batch.system} did not take the jobs. Check run.batch.options.\n{error}"
-        ) from error
-    return client
-
-
-def _write_off_unsubmitted_jobs(cluster: Any) -> None:
-    """Dask will not close a cluster that has a job which never started."""
-    for job in list(cluster.workers.values()):
-        if job.status == Status.created:
-            job.status = Status.failed
-
-
-def batch_cluster(batch: BatchSettings, security: Security | None) -> Any:
-    """A dask-jobqueue cluster that has submitted nothing yet."""
-    try:
-        import dask_jobqueue
-    except ImportError as error:
-        raise ClusterError("run.batch needs dask-jobqueue: pip install dask-jobqueue") from error
-    kind = {"slurm": dask_jobqueue.SLURMCluster, "htcondor": dask_jobqueue.HTCondorCluster}
-    submit_command = kind[batch.system].job_cls.submit_command.split()[0]
-    if shutil.which(submit_command) is None:
-        raise ClusterError(
-            f"run.batch asks for {batch.system}, but {submit_command} is not on the PATH. "
-            "Run from a submit node."
-        )
-    try:
-        return kind[batch.system](
-            **_batch_options(batch), security=security, silence_logs=logging.CRITICAL
-        )
-    except (OSError, RuntimeError, TypeError, ValueError) as error:
-        reason = error.__cause__ or error
-        raise ConfigError(f"run.batch.options: dask-jobqueue refuses them: {reason}") from error
-
-
-def _batch_options(batch: BatchSettings) -> dict[str, Any]:
-    """The user's options, over those of their own dask config, over our defaults."""
-
-    def chosen(name: str, default: Any = None) -> Any:
-        site = dask.config.get(f"jobqueue.{batch.system}.{name}", None)
-        return batch.options.get(name) or site or default
-
-    options = dict(batch.options)
-    options["cores"] = int(chosen("cores", 1))
-    options["processes"] = int(chosen("processes", options["cores"]))
-    options["memory"] = chosen("memory", f"{2 * options['cores']}GiB")
-    if batch.system == "htcondor":
-        options["disk"] = chosen("disk", "1GB")
-    options["job_script_prologue"] = [
-        *(f"export {name}={value}" for name, value in (ONE_THREAD | _NEVER_PAUSE).items()),
-        *_as_list(chosen("job_script_prologue", [])),
-    ]
-    options["worker_extra_args"] = [
-        *("--no-dashboard", "--dashboard-address", ANY_LOOPBACK_PORT),
-        *_as_list(chosen("worker_extra_args", [])),
-    ]
-    scheduler = {"dashboard": False, "dashboard_address": ANY_LOOPBACK_PORT}
-    scheduler |= chosen("scheduler_options", {})
-    if not (chosen("interface") or {"host", "interface"} & set(scheduler)):
-        scheduler["host"] = LOOPBACK
-        warnings.warn(
-            "the scheduler listens on loopback, so only jobs on this machine can reach it. For "
-            "other nodes, name the network in run.batch.options, such as `interface: eth0`.",
-            MTGenWarning,
-            stacklevel=1,
-        )
-    if scheduler.get("host") == LOOPBACK:
-        # Left alone, a worker listens on every interface.
-        options["worker_extra_args"][:0] = ["--host", LOOPBACK]
-    options["scheduler_options"] = scheduler
-    return options
-
-
-def _as_list(lines: str | list[Any]) -> list[Any]:
-    return [lines] if isinstance(lines, str) else lines
-
-
 def _security(settings: RunSettings) -> Security | None:
     if settings.tls is None:
         return None
     options = dict(settings.tls)
-    if "tls_worker_cert" in options:
-        # dask-jobqueue would put "--tls-key None" in the job script.
-        options.setdefault("tls_worker_key", options["tls_worker_cert"])
     for key, value in options.items():
         if key.endswith(("_file", "_cert", "_key")):
             options[key] = str(Path(str(value)).expanduser().absolute())

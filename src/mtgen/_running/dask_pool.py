@@ -5,23 +5,21 @@ import itertools
 import pickle
 import queue
 import uuid
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future as Fetch
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Generic
 
 from distributed import Future, KilledWorker
 
 from mtgen._running.dask_watch import SECONDS_BETWEEN_LOOKS, Watch
-from mtgen._running.pool import TASKS_IN_FLIGHT_PER_WORKER, Item, Value, WorkerDied
+from mtgen._running.pool import TASKS_IN_FLIGHT_PER_WORKER, Pool, Task, WorkerDied
 from mtgen._running.same_code import UnfitWorker, as_payload
 
 # An adaptive cluster grows only while its scheduler sees a backlog, and starts only then.
 BACKLOG = 64
 BACKLOG_PER_THREAD = 32
 BACKLOG_BYTES = 200_000_000
-MOST_LOST_VALUES = 3
 
 
 class _ValueLost(Exception):
@@ -29,115 +27,94 @@ class _ValueLost(Exception):
 
 
 @dataclass(eq=False)
-class _Task(Generic[Item]):
-    item: Item
-    payload: bytes = b""
-    values_lost: int = 0
-    tries: "dict[Fetch[bytes], Future[bytes]]" = field(default_factory=dict)
+class _Submitted(Generic[Task]):
+    task: Task
+    payload: bytes
+    copies: "dict[Fetch[bytes], Future[bytes]]" = field(default_factory=dict)
     """More than one where a worker got stuck. The first to finish counts."""
 
-    def drop(self) -> None:
-        for fetch, future in self.tries.items():
-            fetch.cancel()
-            future.release()
-        self.tries.clear()
 
-
-class DaskPool:
+class DaskPool(Pool[Task]):
     def __init__(self, client: Any, watch: Watch) -> None:
         self.description = watch.description
         self._client = client
         self._watch = watch
         # Keys of one group wait on the scheduler, and go to whichever worker has room.
         self._keys = zip(itertools.repeat(f"mtgen-{uuid.uuid4().hex}"), itertools.count())
-        self._running: set[_Task[Any]] = set()
-        self._ended: queue.SimpleQueue[tuple[_Task[Any], Fetch[bytes]]] = queue.SimpleQueue()
+        self._running: set[_Submitted[Task]] = set()
+        self._ended: queue.SimpleQueue[tuple[_Submitted[Task], Fetch[bytes]]] = queue.SimpleQueue()
+        self._payload_bytes = 1
 
     def size(self) -> int:
         return max(self._watch.threads, 1)
 
-    def run(
-        self, function: Callable[[Item], Value], items: Iterable[Item]
-    ) -> Iterator[tuple[Item, Value | WorkerDied]]:
-        waiting = deque(map(_Task, items))
-        with self._watch.needing_the_scheduler():
-            while waiting:
-                suspects, unsent = [], waiting
-                waiting = deque()
-                for item, value in self._stream(function, unsent):
-                    if not isinstance(value, WorkerDied):
-                        yield item, value
-                        continue
-                    # The rest waits, or workers that are all too small would die for hours.
-                    suspects.append(item)
-                    waiting += [*self._withdraw_unfinished(), *unsent]
-                    unsent.clear()
-                # Dask also blames the tasks that only waited on a dying worker, so try each alone.
-                for item in suspects:
-                    yield from self._stream(function, deque([_Task(item)]))
+    def in_flight(self) -> int:
+        return len(self._running)
 
-    def _withdraw_unfinished(self) -> Iterator[_Task[Any]]:
-        for task in list(self._running):
-            if not any(future.done() for future in task.tries.values()):
-                self._running.remove(task)
-                task.drop()
-                yield task
+    def has_room(self) -> bool:
+        backlog = BACKLOG + BACKLOG_PER_THREAD * self.size()
+        backlog = min(backlog, BACKLOG_BYTES // self._payload_bytes)
+        return len(self._running) < max(backlog, TASKS_IN_FLIGHT_PER_WORKER * self.size())
+
+    def submit(self, task: Task, *, urgent: bool = False) -> None:
+        if not self._running:
+            self._watch.progressed()
+        submitted = _Submitted(task, as_payload(task))
+        self._payload_bytes = len(submitted.payload)
+        with self._watch.needing_the_scheduler():
+            self._send(submitted, priority=int(urgent))
+
+    def next_finished(self) -> tuple[Task, Any]:
+        with self._watch.needing_the_scheduler():
+            while True:
+                if self._watch.look():
+                    self._copy_from_stuck_workers()
+                with suppress(queue.Empty):
+                    submitted, fetch = self._ended.get(timeout=SECONDS_BETWEEN_LOOKS)
+                    if fetch in submitted.copies:
+                        break
+            self._release(submitted)
+            self._watch.progressed()
+            return submitted.task, self._value(fetch)
+
+    def withdraw(self) -> list[Task]:
+        unfinished = [
+            submitted
+            for submitted in self._running
+            if not any(future.done() for future in submitted.copies.values())
+        ]
+        for submitted in unfinished:
+            self._release(submitted)
+        return [submitted.task for submitted in unfinished]
 
     def stop(self) -> None:
         """Leave nothing of ours on the cluster, which may be the user's."""
-        while self._running:
-            self._running.pop().drop()
+        for submitted in list(self._running):
+            self._release(submitted)
 
-    def _stream(
-        self, function: Callable[[Item], Value], waiting: deque[_Task[Item]]
-    ) -> Iterator[tuple[Item, Value | WorkerDied]]:
-        payload_bytes = 1
-        self._watch.progressed()
-        while waiting or self._running:
-            if self._watch.look():
-                self._rescue()
-            while waiting and len(self._running) < self._room(payload_bytes):
-                task = waiting.popleft()
-                task.payload = as_payload(function, task.item)
-                payload_bytes = len(task.payload)
-                self._submit(task)
-            try:
-                task, fetch = self._ended.get(timeout=SECONDS_BETWEEN_LOOKS)
-            except queue.Empty:
-                continue
-            if fetch not in task.tries:
-                continue
-            self._running.remove(task)
-            task.drop()
-            self._watch.progressed()
-            value = self._value(fetch)
-            task.values_lost += isinstance(value, _ValueLost)
-            if not isinstance(value, _ValueLost):
-                yield task.item, value
-            elif task.values_lost == MOST_LOST_VALUES:
-                yield task.item, WorkerDied()
-            else:
-                waiting.append(task)
-
-    def _room(self, payload_bytes: int) -> int:
-        backlog = min(BACKLOG + BACKLOG_PER_THREAD * self.size(), BACKLOG_BYTES // payload_bytes)
-        return max(backlog, TASKS_IN_FLIGHT_PER_WORKER * self.size())
-
-    def _submit(self, task: _Task[Any], **where: Any) -> None:
-        future = self._client.submit(pickle.loads, task.payload, key=next(self._keys), **where)
+    def _send(self, submitted: _Submitted[Task], **options: Any) -> None:
+        key = next(self._keys)
+        future = self._client.submit(pickle.loads, submitted.payload, key=key, **options)
         fetch = asyncio.run_coroutine_threadsafe(
             self._fetch(future), self._client.loop.asyncio_loop
         )
-        task.tries[fetch] = future
-        self._running.add(task)
-        fetch.add_done_callback(lambda _: self._ended.put((task, fetch)))
+        submitted.copies[fetch] = future
+        self._running.add(submitted)
+        fetch.add_done_callback(lambda _: self._ended.put((submitted, fetch)))
 
-    def _rescue(self) -> None:
-        """Give the tasks and values of paused, silent and dead workers to sound ones too."""
-        held = self._watch.held_by_stuck_workers()
-        for task in self._running if self._watch.sound else ():
-            if all(x.key in held or x.status == "lost" for x in task.tries.values()):
-                self._submit(task, workers=self._watch.sound, allow_other_workers=True, priority=1)
+    def _release(self, submitted: _Submitted[Task]) -> None:
+        self._running.remove(submitted)
+        for fetch, future in submitted.copies.items():
+            fetch.cancel()
+            future.release()
+        submitted.copies.clear()
+
+    def _copy_from_stuck_workers(self) -> None:
+        """Give the tasks and values of paused, silent and dead workers to healthy ones too."""
+        held, healthy = self._watch.held_by_stuck_workers(), self._watch.healthy
+        for submitted in self._running if healthy else ():
+            if all(x.key in held or x.status == "lost" for x in submitted.copies.values()):
+                self._send(submitted, workers=healthy, allow_other_workers=True, priority=1)
 
     async def _fetch(self, future: "Future[bytes]") -> bytes:
         """``Future.result`` fetches in batches, so there one stuck worker holds up the others."""
@@ -153,10 +130,10 @@ class DaskPool:
     def _value(self, fetch: "Fetch[bytes]") -> Any:
         try:
             return pickle.loads(fetch.result())
-        except KilledWorker:
+        except KilledWorker as killed:
+            return WorkerDied(killed.allowed_failures + 1)
+        except _ValueLost:
             return WorkerDied()
-        except _ValueLost as lost:
-            return lost
         except (AttributeError, ImportError, UnfitWorker):
             self._watch.refuse_unfit_workers()
             raise

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -22,7 +21,7 @@ SECONDS_BETWEEN_LOOKS = 1.0
 SECONDS_BETWEEN_NOTICES = 60.0
 # How long a worker may be silent, or all of them paused. A shorter worker_timeout rules.
 SECONDS_OF_GRACE = 30.0
-# A task on a sound worker may just be slow, so a short worker_timeout does not end it.
+# A task on a healthy worker may just be slow, so a short worker_timeout does not end it.
 SECONDS_FOR_A_TASK = 3600.0
 
 
@@ -33,11 +32,12 @@ class Watch:
         description: str,
         settings: RunSettings,
         say: Callable[[str], None],
-        replace_lost_workers: Callable[[], object] = lambda: None,
+        replace_lost_workers: Callable[[set[str]], object] = lambda names: None,
     ) -> None:
+        """``replace_lost_workers`` is called at each look, with the names of those present."""
         self.description = description
         self.threads = 0
-        self.sound: list[str] = []
+        self.healthy: list[str] = []
         """The workers that are neither paused nor silent."""
         self._client = client
         self._say = say
@@ -56,14 +56,14 @@ class Watch:
         self._next_notice = self._cause_since + SECONDS_BETWEEN_NOTICES
 
     def look(self) -> bool:
-        """Take stock if it is time to, and say whether it was. Raises where a stall has lasted."""
+        """Poll the scheduler if that is due, and say whether it was. Raises after a long stall."""
         if time.monotonic() < self._next_look:
             return False
-        self._take_stock()
-        self._replace_lost_workers()
+        self._poll_scheduler()
+        self._replace_lost_workers({str(worker["name"]) for worker in self._workers.values()})
         now = time.monotonic()
         self._next_look = now + max(SECONDS_BETWEEN_LOOKS, len(self._workers) / 100)
-        cause, limit, remedy = self._what_a_wait_is_for()
+        cause, limit, remedy = self._cause_of_wait()
         if cause != self._cause:
             self._cause, self._cause_since = cause, now
         state, waited = f"the cluster ({self.description}) {cause}", now - self._last_progress
@@ -71,14 +71,14 @@ class Watch:
             raise ClusterError(f"{state} for {limit:g} s. {remedy}{self._other_dask()}")
         # Causes that take turns must not make it last for ever.
         if waited > 2 * (self._worker_timeout + SECONDS_FOR_A_TASK):
-            raise ClusterError(f"no task finished in {waited:.0f} s. Of late {state}. {remedy}")
+            raise ClusterError(f"no task finished in {waited:.0f} s. Lately {state}. {remedy}")
         if now > self._next_notice:
             self._next_notice = now + SECONDS_BETWEEN_NOTICES
-            self._say(f"No task has finished in {waited:.0f} s. Of late {state}.")
+            self._say(f"No task has finished in {waited:.0f} s. Lately {state}.")
         return True
 
     def held_by_stuck_workers(self) -> set[Any]:
-        stuck = [worker for worker in self._workers if worker not in self.sound]
+        stuck = [worker for worker in self._workers if worker not in self.healthy]
         keys: set[Any] = set()
         for question in ("processing", "has_what") if stuck else ():
             # All are asked about, since naming a worker that has just left is an error.
@@ -88,9 +88,8 @@ class Watch:
 
     def refuse_unfit_workers(self) -> None:
         with suppress(OSError):
-            self._take_stock()
-            ask = partial(self._ask, self._client.run, workers=self.sound, on_error="return")
-            if error := why_unfit(ask):
+            self._poll_scheduler()
+            if error := why_unfit(self._ask_workers):
                 raise error from None
 
     @contextmanager
@@ -106,7 +105,7 @@ class Watch:
                 "Once it is back, run the same command again to resume."
             ) from error
 
-    def _take_stock(self) -> None:
+    def _poll_scheduler(self) -> None:
         self._workers = self._ask(self._client.scheduler.identity)["workers"]
         now, before, self._heartbeats = time.monotonic(), self._heartbeats, {}
         for address, worker in self._workers.items():
@@ -116,13 +115,13 @@ class Watch:
                 worker["last_seen"],
                 heard if stamp == worker["last_seen"] else now,
             )
-        self.sound = [
+        self.healthy = [
             address
             for address, worker in self._workers.items()
             if worker["status"] == "running" and now - self._heartbeats[address][1] <= self._grace
         ]
-        self.threads = sum(self._workers[address]["nthreads"] for address in self.sound)
-        if self.threads > len(self.sound) and not self._has_warned:
+        self.threads = sum(self._workers[address]["nthreads"] for address in self.healthy)
+        if self.threads > len(self.healthy) and not self._has_warned:
             self._has_warned = True
             warnings.warn(
                 "some dask workers have several threads, but reading and clustering hold the GIL. "
@@ -131,13 +130,13 @@ class Watch:
                 stacklevel=1,
             )
 
-    def _what_a_wait_is_for(self) -> tuple[str, float, str]:
+    def _cause_of_wait(self) -> tuple[str, float, str]:
         """The cause, the seconds that it may last with no task finished, and the remedy."""
         patience, longer = self._worker_timeout, "or raise run.worker_timeout."
         if not self._workers:
             return "has had no worker", patience, f"See the workers' logs, {longer}"
         paused = {key: x for key, x in self._workers.items() if x["status"] == "paused"}
-        if any(_is_busy(self._workers[address]) for address in self.sound):
+        if any(_is_busy(self._workers[address]) for address in self.healthy):
             remedy = (
                 "A task hangs on a file or in your processor, or others fill the cluster. "
                 f"See the workers' logs, {longer}"
@@ -147,7 +146,7 @@ class Watch:
                 max(patience, SECONDS_FOR_A_TASK),
                 remedy,
             )
-        if self.sound:
+        if self.healthy:
             remedy = "See the scheduler's log, and check that it can connect to the workers' ports."
             return "has left its workers idle", 10 * self._grace + SECONDS_OF_GRACE, remedy
         if not paused:
@@ -173,6 +172,10 @@ class Watch:
             return self._client.sync(ask)
         except asyncio.TimeoutError:
             raise ConnectionError(f"no answer in {self._timeout:g} s") from None
+
+    def _ask_workers(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        run = self._client.run
+        return self._ask(run, function, *arguments, workers=self.healthy, on_error="return")
 
     def _other_dask(self) -> str:
         scheduler = self._client.scheduler

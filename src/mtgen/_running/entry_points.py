@@ -14,7 +14,8 @@ from mtgen._config.samples import absolute_path
 from mtgen._errors import MTGenWarning
 from mtgen._io.files import describe, read, split
 from mtgen._plots.public_result import Result
-from mtgen._running.run import list_files, run_config
+from mtgen._running.inputs import list_files
+from mtgen._running.run import run_config
 from mtgen._running.saving import save_output
 
 PathLike = str | os.PathLike[str]
@@ -80,7 +81,7 @@ def read_events(
     sample = {"files": files, "input": input or {}}
     config = parse_config({"samples": {dataset: sample}, "run": {"chunk_size": chunk_size}})
     anchored = {dataset: config.samples[dataset].anchored(Path.cwd())}
-    for file in list_files(config.model_copy(update={"samples": anchored}), None):
+    for file in list_files(config.model_copy(update={"samples": anchored})):
         info = describe(file.path, file.options)
         for notice in info.notices:
             warnings.warn(notice, MTGenWarning, stacklevel=2)
@@ -95,6 +96,6 @@ def _folder(path: PathLike) -> Path:
 
 
 def _warned(result: Result) -> Result:
-    for warning in result.summary["warnings"]:
+    for warning in result._summary.warnings:
         warnings.warn(warning, MTGenWarning, stacklevel=3)
     return result

@@ -1,38 +1,59 @@
-"""Checks on the described files, all made before any event is read."""
+"""A run's input files: listed, checked before any event is read, and cut into pieces."""
 
-from collections.abc import Sequence
+import sys
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
-from mtgen._analysis.choices import Choices, choose, doubtful_inputs, settled
+from mtgen._analysis.choices import choices_of_files, doubtful_inputs, resolve_auto
 from mtgen._config.config import Config
 from mtgen._errors import ConfigError
+from mtgen._io.info import Span
+from mtgen._results.finished_run import FinishedRun
 from mtgen._results.normalisation import check_scalable
-from mtgen._running.plan import Input
+from mtgen._running.fileset import expand
+from mtgen._running.plan import Input, Listed, Piece, pieces_of
 
 
-def settle_choices(config: Config, inputs: Sequence[Input]) -> Config:
-    """The config with each "auto" replaced by the one choice that suits all its files."""
-    configs = {name: config.for_sample(name) for name in config.samples}
-    jets: dict[str, str] = {}
-    met: dict[str, str] = {}
-    for source in (source for source in inputs if source.info.entries):
-        own = configs[source.sample]
-        choices = choose(own, source.info.layout, source.info.path)
-        if own.jets.source == "auto":
-            jets.setdefault(choices.jets, source.info.path)
-        if own.met == "auto":
-            met.setdefault(choices.met, source.info.path)
-    _refuse_clashes({"jets": jets, "met": met})
-    return settled(
-        config, Choices(next(iter(jets), config.jets.source), next(iter(met), config.met))
-    )
+def list_files(config: Config, only_skipped: FinishedRun | None = None) -> list[Listed]:
+    if not config.samples:
+        raise ConfigError("the config has no samples. Add: samples: {NAME: {files: [FILE]}}")
+    listed = []
+    for name, sample in config.samples.items():
+        if not sample.files:
+            raise ConfigError(f"samples.{name}.files: list at least one file.")
+        if only_skipped:
+            entries = {part.file: part.file for part in only_skipped.tallies[name].skipped}
+        else:
+            entries = expand(name, sample.files, config.run.timeout)
+        common = config.read_options(name)
+        for path, entry in entries.items():
+            options = config.read_options(name, entry) if sample.trees else common
+            listed.append(Listed(name, path, options))
+    return listed
+
+
+def resolve_choices(config: Config, inputs: Sequence[Input]) -> Config:
+    """The config with each "auto" replaced by what it means for these files."""
+    files = [(source.sample, source.info) for source in inputs]
+    return resolve_auto(config, choices_of_files(config, files))
+
+
+def by_sample(inputs: Sequence[Input]) -> Mapping[str, list[Input]]:
+    """A sample with no file gives an empty list."""
+    groups = defaultdict(list)
+    for source in inputs:
+        groups[source.sample].append(source)
+    return groups
 
 
 def check_samples(config: Config, inputs: Sequence[Input]) -> list[str]:
-    """Refuse samples that cannot give a right result, and return warnings about the others."""
+    """Refuse samples that cannot give a right result, and return warnings about the others.
+
+    ``config`` is as the user gave it, before "auto" is resolved.
+    """
     warnings = [notice for source in inputs for notice in source.info.notices]
     warnings += doubtful_inputs(config, [(source.sample, source.info) for source in inputs])
-    for name in config.samples:
-        own = [source for source in inputs if source.sample == name]
+    for name, own in by_sample(inputs).items():
         _refuse_copies(config, name, own)
         check_scalable(config, name, [source.record(()) for source in own])
         weighted = {s.info.layout.has_weights: s.info.path for s in own if s.info.entries}
@@ -44,19 +65,19 @@ def check_samples(config: Config, inputs: Sequence[Input]) -> list[str]:
     return warnings
 
 
-def _refuse_clashes(first_files: dict[str, dict[str, str]]) -> None:
-    clashes = {key: paths for key, paths in first_files.items() if len(paths) > 1}
-    if clashes:
-        cases = "; ".join(
-            f"{path} would get {key}={choice}"
-            for key, paths in clashes.items()
-            for choice, path in paths.items()
-        )
-        raise ConfigError(
-            f"the files call for different choices: {cases}. Choose for all of them with "
-            f"{' and '.join(f'--{key}' for key in clashes)}, or put them in separate samples "
-            "of a config, each with its own jets.source and met."
-        )
+def pieces_to_read(
+    config: Config, inputs: Sequence[Input], only_skipped: FinishedRun | None = None
+) -> list[Piece]:
+    pieces, left = [], dict.fromkeys(config.samples, config.run.max_events or sys.maxsize)
+    for source in inputs:
+        spans = [Span(0, source.info.entries)]
+        if only_skipped:
+            spans = only_skipped.skipped_ranges(source.sample, source.info)
+        for start, stop in spans:
+            stop = min(stop, start + left[source.sample])
+            left[source.sample] -= stop - start
+            pieces += pieces_of(source, [Span(start, stop)], config.run.chunk_size)
+    return pieces
 
 
 def _refuse_copies(config: Config, name: str, inputs: Sequence[Input]) -> None:

@@ -3,18 +3,18 @@
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 from importlib import import_module
-from pathlib import Path
+from typing import Any
 
 from mtgen._analysis.processor import MTGenProcessor
 from mtgen._config.config import Config
-from mtgen._errors import FileError, MTGenError
 from mtgen._io.info import FileInfo
 from mtgen._results.folder import OutputFolder, writing_to
-from mtgen._results.summary import Tally
+from mtgen._results.summarising import Tally
 from mtgen._running.checkpoints import Checkpoints
-from mtgen._running.executors import Executors
+from mtgen._running.executors import Executors, is_much_to_analyse, is_much_to_open
+from mtgen._running.inputs import by_sample
 from mtgen._running.ledger import Ledger
 from mtgen._running.plan import (
     Input,
@@ -23,30 +23,26 @@ from mtgen._running.plan import (
     TaskSize,
     each_sample_first,
     files_per_task,
-    lengthened,
+    joined_pieces,
     tasks_of,
 )
-from mtgen._running.pool import WorkerDied
+from mtgen._running.pool import Pool
 from mtgen._running.progress import RunDisplay
-from mtgen._running.shipping import Parcel, fingerprint
-from mtgen._running.worker import analyse_pieces, describe_files
-
-# Beyond these a task takes seconds: a text file is scanned whole, and may not be divisible.
-MANY_BYTES = 100_000_000
-MANY_CHUNKS = 2.0
+from mtgen._running.retries import run_tasks
+from mtgen._running.shipping import ShippedProcessor, processor_state
+from mtgen._running.worker import Analyser, Describer
 
 
 class Job:
     def __init__(
         self, config: Config, folder: OutputFolder, display: RunDisplay, executors: Executors
     ) -> None:
+        self.triggers_found: set[str] = set()
         self._settings = config.run
         self._folder = folder
         self._display = display
         self._executors = executors
         self._ledger = Ledger(config.run)
-        self._triggers = config.triggers
-        self.triggers_found: set[str] = set()
         self._worker_seconds = 0.0
         self._events_resumed = 0
 
@@ -58,11 +54,21 @@ class Job:
             "worker_seconds": self._worker_seconds,
         }
 
-    def describe(self, listed: Sequence[Listed]) -> list[Input]:
+    def describe(self, listed: Sequence[Listed], triggers: Sequence[str]) -> list[Input]:
         self._display.begin("Opening files", len(listed))
+        pool = self._executors.pool(is_much_work=is_much_to_open(listed))
         step = files_per_task(len(listed), self._executors.size())
+        tasks = [listed[start : start + step] for start in range(0, len(listed), step)]
+        describer = Describer(self._settings.timeout, triggers)
         infos: dict[Listed, FileInfo] = {}
-        self._describe([listed[i : i + step] for i in range(0, len(listed), step)], infos)
+        for outcome in run_tasks(pool, describer, tasks, self._settings.retries):
+            self._worker_seconds += outcome.seconds
+            if outcome.value:
+                infos.update(zip(outcome.done, outcome.value.infos, strict=True))
+                self.triggers_found |= outcome.value.triggers_found
+            for file, failure in outcome.given_up:
+                self._ledger.could_not_open(file, failure)
+            self._display.advance(len(outcome.done) + len(outcome.given_up))
         return [Input(file.sample, infos[file], file.options) for file in listed if file in infos]
 
     def analyse(
@@ -72,86 +78,92 @@ class Job:
         inputs: Sequence[Input],
         pieces: Sequence[Piece],
     ) -> dict[str, Tally]:
-        processor._configure(_light(config), in_a_run=True)
-        chunk_size = self._settings.chunk_size
-        size = TaskSize.for_run(pieces, chunk_size)
-        checkpoints = Checkpoints(self._folder.work, config, fingerprint(processor))
-        pending = checkpoints.resume(lengthened(pieces, size))
-        total = sum(piece.events for piece in pieces)
-        self._events_resumed = total - sum(piece.events for piece in pending)
+        processor._configure(_without_files(config), in_a_run=True)
+        analyser = Analyser(ShippedProcessor(processor), self._settings)
+        size = TaskSize.for_run(pieces, self._settings.chunk_size)
+        pieces = joined_pieces(pieces, size)
+        is_subclass = type(processor) is not MTGenProcessor
+        is_much_work = len(pieces) > 1 and is_much_to_analyse(config, pieces, is_subclass)
+
+        checkpoints = Checkpoints(self._folder.work, config, processor_state(processor))
+        checkpoints.resume(pieces)
+        if checkpoints.done and is_subclass:
+            self._verify(self._executors.pool(is_much_work=is_much_work), analyser, checkpoints)
+        pending = checkpoints.pending(pieces)
+        self._events_resumed = _events(pieces) - _events(pending)
         if self._events_resumed:
             self._display.say(f"Resuming: {self._events_resumed:,} events are already done.")
+
         if pending:
-            self._display.begin("Events", total, self._events_resumed)
+            pool = self._executors.pool(is_much_work=is_much_work)
+            self._display.begin("Events", _events(pieces), self._events_resumed)
             tasks = each_sample_first(list(tasks_of(pending, size, self._executors.size())))
-            # Our own code on stored jets is mostly decompression and kernels, which free the GIL.
-            sources = {config.for_sample(name).jets.source for name in config.samples}
-            thread_safe = type(processor) is MTGenProcessor and sources == {"stored"}
-            self._analyse(Parcel(processor), tasks, checkpoints, thread_safe)
+            self._analyse(pool, analyser, tasks, checkpoints)
+        inputs_of = by_sample(inputs)
         return {
-            name: self._ledger.tally(config, name, inputs, checkpoints.done)
+            name: self._ledger.tally(config, name, inputs_of[name], checkpoints.done)
             for name in config.samples
         }
 
-    def _describe(self, tasks: Sequence[Sequence[Listed]], infos: dict[Listed, FileInfo]) -> None:
-        suspects: list[Listed] = []
-        work = partial(describe_files, self._settings, self._triggers)
-        are_long = any(_is_large(files[0].path) for files in tasks)
-        for files, described in self._executors.run(work, tasks, are_long=are_long):
-            if isinstance(described, WorkerDied) and len(files) > 1:
-                suspects += files
-                continue
-            if isinstance(described, WorkerDied):
-                self._ledger.could_not_open(files[0], _deadly(files[0].path))
-            else:
-                self._worker_seconds += described.seconds
-                self.triggers_found |= described.branches_found
-                for file, info in zip(files, described.infos, strict=True):
-                    if isinstance(info, MTGenError):
-                        self._ledger.could_not_open(file, info)
-                    else:
-                        infos[file] = info
-            self._display.advance(len(files))
-        if suspects:
-            self._describe([[file] for file in suspects], infos)
-
     def _analyse(
         self,
-        parcel: Parcel,
+        pool: Pool[Any],
+        analyser: Analyser,
         tasks: Sequence[Sequence[Piece]],
         checkpoints: Checkpoints,
-        thread_safe: bool = False,
     ) -> None:
-        suspects: list[Piece] = []
-        work = partial(analyse_pieces, parcel, self._settings)
-        are_long = any(task[0].load(self._settings.chunk_size) > MANY_CHUNKS for task in tasks)
-        for pieces, analysed in self._executors.run(
-            work, tasks, are_long=are_long, thread_safe=thread_safe
-        ):
-            if isinstance(analysed, WorkerDied) and len(pieces) > 1:
-                suspects += pieces
-                continue
-            if isinstance(analysed, WorkerDied):
-                self._ledger.could_not_read(pieces[0], _deadly(pieces[0].input.info.path))
-            else:
-                self._worker_seconds += analysed.seconds
-                outcomes = list(zip(pieces, analysed.failures, strict=True))
-                if analysed.sums is not None:
-                    good = [piece for piece, failure in outcomes if failure is None]
-                    with writing_to(self._folder.path):
-                        checkpoints.save(good, analysed.sums, analysed.events)
-                for piece, failure in outcomes:
-                    if failure is not None:
-                        self._ledger.could_not_read(piece, failure)
-            self._display.advance(sum(piece.events for piece in pieces))
+        for outcome in run_tasks(pool, analyser, tasks, self._settings.retries):
+            self._worker_seconds += outcome.seconds
+            if outcome.value:
+                with writing_to(self._folder.path):
+                    checkpoints.save(outcome.done, outcome.value)
+            for piece, failure in outcome.given_up:
+                self._ledger.could_not_read(piece, failure)
+            self._display.advance(_events([*outcome.done, *dict(outcome.given_up)]))
             if self._settings.plots:
-                _import_the_plots_meanwhile()
-        if suspects:
-            self._analyse(parcel, [[piece] for piece in suspects], checkpoints)
+                _import_plotting_in_background()
+
+    def _verify(self, pool: Pool[Any], analyser: Analyser, checkpoints: Checkpoints) -> None:
+        """Nothing can list all that a subclass reads, so redo some finished tasks and compare.
+
+        Of each sample, the task that filled the most events is the likeliest to show a change.
+        """
+        probes = {}
+        for group in checkpoints.by_sample_and_run():
+            probe = max(group, key=lambda checkpoint: checkpoint.events_filled)
+            probes.update(dict.fromkeys(probe.pieces, (probe, group)))
+        tasks = [probe.pieces for piece, (probe, _) in probes.items() if piece is probe.pieces[0]]
+        self._display.begin("Checking checkpoints", len(probes))
+        changed_sample = None
+        for outcome in run_tasks(pool, analyser, tasks, self._settings.retries):
+            self._worker_seconds += outcome.seconds
+            for piece, failure in outcome.given_up:
+                self._ledger.stop_unless_skipping(piece.input.info.path, failure)
+            settled = [*outcome.done, *dict(outcome.given_up)]
+            self._display.advance(len(settled))
+            if not settled:
+                continue
+            probe, group = probes[settled[0]]
+            if outcome.value is None or len(outcome.done) < len(probe.pieces):
+                checkpoints.discard(group)  # Nothing vouches for them.
+            elif not probe.agrees_with(outcome.value):
+                changed_sample = settled[0].input.sample
+        if changed_sample is not None:
+            # The change may also touch other samples, in events that their own tasks lack.
+            checkpoints.discard(checkpoints.done)
+            self._display.say(
+                f"Starting afresh: the processor now gives other sums for {changed_sample!r} than "
+                "when the run stopped. Something that it reads has changed, or it draws random "
+                "numbers without a seed."
+            )
+
+
+def _events(pieces: Sequence[Piece]) -> int:
+    return sum(piece.events for piece in pieces)
 
 
 @cache
-def _import_the_plots_meanwhile() -> None:
+def _import_plotting_in_background() -> None:
     """Only once a task is done, so as not to race with the imports that the analysis needs."""
 
     def load() -> None:
@@ -161,23 +173,10 @@ def _import_the_plots_meanwhile() -> None:
     threading.Thread(target=load).start()
 
 
-def _is_large(path: str) -> bool:
-    with suppress(OSError):
-        return Path(path).stat().st_size > MANY_BYTES
-    return False
-
-
-def _light(config: Config) -> Config:
+def _without_files(config: Config) -> Config:
     """Every task carries the config, so leave out its thousands of paths."""
     samples = {
         name: sample.model_copy(update={"files": (), "trees": {}})
         for name, sample in config.samples.items()
     }
     return config.model_copy(update={"samples": samples})
-
-
-def _deadly(path: str) -> FileError:
-    return FileError(
-        f"a worker died each time that it worked on {path}. Either the file is damaged, or "
-        "memory ran out: try a smaller --chunk-size, or give each worker more."
-    )

@@ -7,14 +7,16 @@ from dataclasses import replace
 from mtgen._analysis.chunk_analysis import empty_output
 from mtgen._config.config import Config
 from mtgen._config.run_settings import RunSettings
-from mtgen._errors import FileError, MTGenError
+from mtgen._errors import FileError
 from mtgen._io.containers.remote import is_url
 from mtgen._io.info import Span
-from mtgen._results.ranges import Skipped
 from mtgen._results.result import add
-from mtgen._results.summary import Tally
+from mtgen._results.summarising import Tally
+from mtgen._results.summary import Skipped
 from mtgen._running.checkpoints import Checkpoint
 from mtgen._running.plan import Input, Listed, Piece
+from mtgen._running.pool import WorkerDied
+from mtgen._running.retries import Failure
 
 
 class Ledger:
@@ -25,20 +27,19 @@ class Ledger:
         self._unopened: dict[str, list[Skipped]] = defaultdict(list)
         self._unread: dict[Input, list[Skipped]] = defaultdict(list)
 
-    def could_not_open(self, file: Listed, error: MTGenError) -> None:
-        self._stop_unless_skipping(file.path, error)
-        self._unopened[file.sample].append(Skipped(file.path, 0, None, str(error)))
+    def could_not_open(self, file: Listed, failure: Failure) -> None:
+        reason = self.stop_unless_skipping(file.path, failure)
+        self._unopened[file.sample].append(Skipped(file.path, 0, None, reason))
 
-    def could_not_read(self, piece: Piece, error: MTGenError) -> None:
+    def could_not_read(self, piece: Piece, failure: Failure) -> None:
         path = piece.input.info.path
-        self._stop_unless_skipping(path, error)
-        self._unread[piece.input].append(Skipped(path, *piece.span, str(error)))
+        reason = self.stop_unless_skipping(path, failure)
+        self._unread[piece.input].append(Skipped(path, *piece.span, reason))
 
     def tally(
-        self, config: Config, name: str, inputs: Sequence[Input], done: Sequence[Checkpoint]
+        self, config: Config, name: str, own: Sequence[Input], done: Sequence[Checkpoint]
     ) -> Tally:
         """Add up one sample, in the files' order, so that no executor changes the rounding."""
-        own = [source for source in inputs if source.sample == name]
         # The Runs tree has one sum for the whole file, so a part of a file cannot be scaled.
         whole_files_only = config.samples[name].sum_of_weights == "runs"
         kept = [source for source in own if not (whole_files_only and source in self._unread)]
@@ -47,14 +48,15 @@ class Ledger:
             (checkpoint for checkpoint in done if checkpoint.pieces[0].input in place),
             key=lambda checkpoint: (place[checkpoint.pieces[0].input], checkpoint.pieces[0].span),
         )
-        sums = None
+        entries = None
         spans: dict[Input, list[Span]] = defaultdict(list)
         for checkpoint in counted:
-            sums = add(sums, checkpoint.sums())
+            entries = add(entries, checkpoint.sums())
             for piece in checkpoint.pieces:
                 spans[piece.input].append(piece.span)
         skipped = [s for source in own for s in self._skipped_from(source, whole_files_only)]
-        # A trial lists the files that it never reached too, since its scaling needs their size.
+        sums = (entries or {}).get(name)
+        # A test run lists the files that it never reached too, since its scaling needs their size.
         read = [source for source in kept if spans[source] or source not in self._unread]
         if not config.run.max_events:
             read = [source for source in read if spans[source] or not source.info.entries]
@@ -77,8 +79,13 @@ class Ledger:
                 joined.append(part)
         return joined
 
-    def _stop_unless_skipping(self, path: str, error: MTGenError) -> None:
-        """Only a bad file may be skipped. A config that does not fit a good one never is."""
+    def stop_unless_skipping(self, path: str, error: Failure) -> str:
+        """The reason for skipping a bad file. A config that does not fit a good one is raised."""
+        if isinstance(error, WorkerDied):
+            error = FileError(
+                f"a worker died each time that it worked on {path}. Either the file is damaged, or "
+                "memory ran out: try a smaller --chunk-size, or give each worker more."
+            )
         message = str(error) if path in str(error) else f"{path}: {error}"
         if not isinstance(error, FileError):
             raise type(error)(message)
@@ -86,3 +93,4 @@ class Ledger:
             message += " Workers open the files themselves: a path must be on a disk that they see."
         if not self._settings.skip_bad_files:
             raise FileError(f"{message} To go on without it, add --skip-bad-files.")
+        return str(error)

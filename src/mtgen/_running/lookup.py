@@ -11,14 +11,13 @@ import pyarrow.parquet as pq
 
 from mtgen._config.config import Config
 from mtgen._errors import InputError
-from mtgen._io.files import describe, read
+from mtgen._io.files import describe
 from mtgen._results.finished_run import FinishedRun
-from mtgen._results.per_event import Rows, to_parquet
-from mtgen._running.inputs import settle_choices
+from mtgen._results.per_event import to_parquet
+from mtgen._running.inputs import list_files, pieces_to_read, resolve_choices
 from mtgen._running.plan import Input
-from mtgen._running.run import _pieces, list_files
-from mtgen._running.subclass import configured
-from mtgen._running.worker import process_chunk
+from mtgen._running.subclass import configured_processor
+from mtgen._running.worker import process_piece
 
 Event = dict[str, Any]
 """A row of the per-event files."""
@@ -74,9 +73,9 @@ def stored_events(run: FinishedRun, wanted: Wanted) -> list[Event] | None:
 
 
 def analysed_events(config: Config, named: Any, wanted: Wanted) -> tuple[list[Event], Config]:
-    """By the processor, in the chunks of a run, but in this process. Also the settled config."""
-    processor, config = configured(named, config)
-    listed = list_files(config, None)
+    """By the processor, in the chunks of a run, but in this process. Also the resolved config."""
+    processor, config = configured_processor(named, config)
+    listed = list_files(config)
     places = set(wanted.among([(file.sample, file.path) for file in listed]))
     settings = config.run.model_copy(update={"split": True})
     inputs = [
@@ -84,18 +83,15 @@ def analysed_events(config: Config, named: Any, wanted: Wanted) -> tuple[list[Ev
         for file in listed
         if (file.sample, file.path) in places
     ]
-    config = settle_choices(config, inputs).model_copy(update={"run": settings})
+    config = resolve_choices(config, inputs).model_copy(update={"run": settings})
     processor._configure(config, in_a_run=True)
 
     def tables() -> Iterator[Any]:
-        for piece in _pieces(config, inputs, None):
+        for piece in pieces_to_read(config, inputs):
             if wanted.entry is not None and wanted.entry not in range(*piece.span):
                 continue
-            sample, info, options = piece.input.sample, piece.input.info, piece.input.options
-            for chunk in read(info, piece.span, options, settings.chunk_size, settings.timeout):
-                chunk.rows = []
-                process_chunk(processor, sample, chunk)
-                rows = Rows(sample, info.path, chunk.metadata["entrystart"], len(chunk), chunk.rows)
+            for _, rows in process_piece(processor, piece, settings):
+                assert rows is not None
                 yield pq.ParquetFile(pa.BufferReader(to_parquet([rows]))).read()
 
     return _pick(tables(), wanted, config), config
@@ -148,5 +144,4 @@ def _highest(tables: Iterator[Any], count: int) -> list[Event]:
 
 def _listed(places: Sequence[tuple[str, str]]) -> str:
     listed = "".join(f"\n  {sample}: {file}" for sample, file in places[:10])
-    more = f"\n  and {len(places) - 10} more" * (len(places) > 10)
-    return listed + more
+    return listed if len(places) <= 10 else f"{listed}\n  and {len(places) - 10} more"

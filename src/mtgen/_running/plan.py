@@ -7,8 +7,7 @@ from itertools import groupby
 from mtgen._config.reading import ReadOptions
 from mtgen._io.files import split
 from mtgen._io.info import FileInfo, Span
-from mtgen._results.normalisation import FileRead
-from mtgen._results.ranges import joined
+from mtgen._results.summary import FileRead, joined
 
 # Bounds on a task of small files: enough to hide the scheduler, few enough to share out well.
 MAX_FILES_PER_TASK = 25
@@ -51,7 +50,7 @@ class Piece:
     def events(self) -> int:
         return self.span.stop - self.span.start
 
-    def load(self, chunk_size: int) -> float:
+    def chunks(self, chunk_size: int) -> float:
         """Its size in chunks, which are shorter where the events are large."""
         return self.events / min(chunk_size, self.input.info.max_chunk or chunk_size)
 
@@ -66,12 +65,13 @@ class TaskSize:
     @classmethod
     def for_run(cls, pieces: Sequence[Piece], chunk_size: int) -> "TaskSize":
         """It must not depend on the workers, or resuming with others would waste checkpoints."""
-        load = sum(piece.load(chunk_size) for piece in pieces)
-        return cls(chunk_size, max(1, min(MAX_CHUNKS_PER_TASK, int(load / ENOUGH_TASKS))))
+        chunks = sum(piece.chunks(chunk_size) for piece in pieces)
+        return cls(chunk_size, max(1, min(MAX_CHUNKS_PER_TASK, int(chunks / ENOUGH_TASKS))))
 
     def holds(self, pieces: Sequence[Piece]) -> bool:
-        load = sum(piece.load(self.chunk_size) for piece in pieces)
-        return load <= self.chunks and sum(piece.events for piece in pieces) <= MAX_EVENTS_PER_TASK
+        chunks = sum(piece.chunks(self.chunk_size) for piece in pieces)
+        events = sum(piece.events for piece in pieces)
+        return chunks <= self.chunks and events <= MAX_EVENTS_PER_TASK
 
 
 def pieces_of(source: Input, wanted: Sequence[Span], chunk_size: int) -> list[Piece]:
@@ -84,7 +84,7 @@ def pieces_of(source: Input, wanted: Sequence[Span], chunk_size: int) -> list[Pi
     return [Piece(source, span) for span in overlaps if span.start < span.stop]
 
 
-def lengthened(pieces: Sequence[Piece], size: TaskSize) -> list[Piece]:
+def joined_pieces(pieces: Sequence[Piece], size: TaskSize) -> list[Piece]:
     """The same entries, with neighbours in a file made one piece as far as a task allows."""
     result: list[Piece] = []
     for piece in pieces:

@@ -2,24 +2,20 @@
 
 coffea's own executors submit all chunks at once and hand back only their sum. Checkpoints,
 per-event files and skipped ranges need each result as it comes, so these pools stream them.
+A pool tries no task again: ``retries`` decides that.
 """
 
 import os
-import signal
 import sys
-import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from importlib.machinery import ModuleSpec
-from itertools import islice
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from mtgen._errors import MTGenError
 
-Item = TypeVar("Item")
-Value = TypeVar("Value")
+Task = TypeVar("Task", bound=Callable[[], Any])
 
 # One running and one waiting: no worker idles, and memory does not grow with the run.
 TASKS_IN_FLIGHT_PER_WORKER = 2
@@ -33,53 +29,59 @@ class ClusterError(MTGenError):
     """Workers that cannot be started, reached or used."""
 
 
+@dataclass(frozen=True)
 class WorkerDied:
-    """Stands for the value of a task whose worker died at every try."""
+    """Stands for the value of a task that was lost with its worker."""
+
+    deaths: int = 1
+    """More than one where a dask scheduler has tried the task on other workers by itself."""
 
 
-class Pool(Protocol):
+class Pool(Protocol[Task]):
     description: str
 
     def size(self) -> int:
         """How many tasks can run at once."""
 
-    def run(
-        self, function: Callable[[Item], Value], items: Iterable[Item]
-    ) -> Iterator[tuple[Item, Value | WorkerDied]]:
-        """Each item, exactly once, with its value, in the order in which they finish."""
+    def in_flight(self) -> int:
+        """How many tasks were submitted, and have not been handed back."""
+
+    def has_room(self) -> bool:
+        """Whether to submit another task before waiting for one."""
+
+    def submit(self, task: Task, *, urgent: bool = False) -> None:
+        """An urgent task goes ahead of any long backlog."""
+
+    def next_finished(self) -> tuple[Task, Any]:
+        """Wait for any task. Returns it with its value, or with ``WorkerDied``."""
+
+    def withdraw(self) -> list[Task]:
+        """Take back the backlog, if the pool keeps one."""
 
 
-class InProcessPool:
-    """With ``second_thread``, for work that spends most of its time without the GIL."""
-
-    description = "iterative"
-
-    def __init__(self, second_thread: bool = False) -> None:
-        self._second_thread = second_thread
+class InProcessPool(Pool[Task]):
+    def __init__(self) -> None:
+        self.description = "iterative"
+        self._tasks: list[Task] = []
 
     def size(self) -> int:
         return 1
 
-    def run(
-        self, function: Callable[[Item], Value], items: Iterable[Item]
-    ) -> Iterator[tuple[Item, Value | WorkerDied]]:
-        waiting = iter(items)
-        aside: deque[tuple[Item, Future[Value]]] = deque()
-        with ThreadPoolExecutor(1) as second:
-            try:
-                # The first goes alone, since it imports and compiles what the others need.
-                for number, item in enumerate(waiting):
-                    room = TASKS_IN_FLIGHT_PER_WORKER * bool(self._second_thread and number)
-                    for other in islice(waiting, room - len(aside)):
-                        aside.append((other, second.submit(function, other)))
-                    yield item, function(item)
-                    while aside and aside[0][1].done():
-                        item, future = aside.popleft()
-                        yield item, future.result()
-                for item, future in reversed(aside):
-                    yield item, function(item) if future.cancel() else future.result()
-            finally:
-                second.shutdown(cancel_futures=True)
+    def in_flight(self) -> int:
+        return len(self._tasks)
+
+    def has_room(self) -> bool:
+        return not self._tasks
+
+    def submit(self, task: Task, *, urgent: bool = False) -> None:
+        self._tasks.append(task)
+
+    def next_finished(self) -> tuple[Task, Any]:
+        task = self._tasks.pop()
+        return task, task()
+
+    def withdraw(self) -> list[Task]:
+        return []
 
 
 @contextmanager
@@ -100,33 +102,3 @@ def spawning_workers() -> Iterator[None]:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
-
-
-@contextmanager
-def children_deaf_to_ctrl_c() -> Iterator[None]:
-    """Ctrl-C reaches the whole process group, and it is the client's to handle.
-
-    Processes and threads started inside inherit the blocked signal.
-    """
-    from multiprocessing import resource_tracker
-
-    # Starting this helper unblocks the signal, so have it running first.
-    resource_tracker.ensure_running()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-@contextmanager
-def terminate_as_ctrl_c() -> Iterator[None]:
-    """Let `kill` or a batch system's time limit stop the workers and jobs that we started."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

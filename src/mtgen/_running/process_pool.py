@@ -3,103 +3,86 @@
 import multiprocessing
 import os
 import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import ExitStack
 from multiprocessing.connection import Connection
+from typing import Any
 
 from mtgen._running.pool import (
     TASKS_IN_FLIGHT_PER_WORKER,
-    Item,
-    Value,
+    Pool,
+    Task,
     WorkerDied,
-    children_deaf_to_ctrl_c,
     spawning_workers,
 )
-
-# One death fails every task in flight. A task that has seen this many is tried alone.
-DEATHS_BEFORE_ISOLATION = 2
+from mtgen._running.signals import ignore_terminal_signals_in_children, uninterrupted
 
 
-@contextmanager
-def process_pool(workers: int) -> Iterator["ProcessPool"]:
-    with spawning_workers():
-        pool = ProcessPool(workers)
-        try:
-            yield pool
-        finally:
-            pool.stop()
+class ProcessPool(Pool[Task]):
+    """The workers end when ``stack`` closes."""
 
-
-class ProcessPool:
-    def __init__(self, workers: int) -> None:
+    def __init__(self, stack: ExitStack, workers: int) -> None:
         self.description = f"futures, {workers} worker(s)"
         self._workers = workers
+        self._running: dict[Future[Any], Task] = {}
+        self._lost: list[Task] = []
+        stack.enter_context(spawning_workers())
         self._start()
+        stack.callback(self._stop)
 
     def size(self) -> int:
         return self._workers
 
-    def run(
-        self, function: Callable[[Item], Value], items: Iterable[Item]
-    ) -> Iterator[tuple[Item, Value | WorkerDied]]:
-        waiting = deque((item, 0) for item in items)
-        running: dict[Future[Value], tuple[Item, int]] = {}
-        while waiting or running:
-            while waiting and len(running) < TASKS_IN_FLIGHT_PER_WORKER * self._workers:
-                item, deaths = waiting.popleft()
-                running[self._submit(function, item)] = item, deaths
-            done, _ = wait(running, return_when=FIRST_COMPLETED)
-            if any(map(_lost, done)):
-                self._restart()
-                done = set(running)
-            for future in done:
-                item, deaths = running.pop(future)
-                if not _lost(future):
-                    yield item, future.result()
-                elif deaths + 1 < DEATHS_BEFORE_ISOLATION:
-                    waiting.appendleft((item, deaths + 1))
-                else:
-                    yield item, self._run_alone(function, item)
+    def in_flight(self) -> int:
+        return len(self._running) + len(self._lost)
 
-    def stop(self) -> None:
-        """End the workers now, even in the middle of a task."""
-        self._lifeline.close()
-        self._executor.shutdown(cancel_futures=True)
-        self._workers_end.close()
+    def has_room(self) -> bool:
+        return not self._lost and len(self._running) < TASKS_IN_FLIGHT_PER_WORKER * self._workers
+
+    def submit(self, task: Task, *, urgent: bool = False) -> None:
+        try:
+            # A worker that is left half spawned prints a traceback.
+            with uninterrupted(), ignore_terminal_signals_in_children():
+                self._running[self._executor.submit(task)] = task
+        except BrokenProcessPool:
+            self._replace_workers()
+            self.submit(task)
+
+    def next_finished(self) -> tuple[Task, Any]:
+        if not self._lost:
+            future = wait(self._running, return_when=FIRST_COMPLETED).done.pop()
+            if not _is_lost(future):
+                return self._running.pop(future), future.result()
+            self._replace_workers()
+        return self._lost.pop(), WorkerDied()
+
+    def withdraw(self) -> list[Task]:
+        return []
 
     def _start(self) -> None:
         # Forking a process that has threads, as Arrow and uproot start, can deadlock the child.
         context = multiprocessing.get_context("spawn")
         self._workers_end, self._lifeline = context.Pipe(duplex=False)
-        self._executor = ProcessPoolExecutor(
-            self._workers, context, _exit_when_cut, (self._workers_end,)
-        )
+        with ignore_terminal_signals_in_children():
+            self._executor = ProcessPoolExecutor(
+                self._workers, context, _exit_when_cut, (self._workers_end,)
+            )
 
-    def _restart(self) -> None:
-        self.stop()
+    def _stop(self) -> None:
+        """End the workers now, even in the middle of a task."""
+        self._lifeline.close()
+        self._executor.shutdown(cancel_futures=True)
+        self._workers_end.close()
+
+    def _replace_workers(self) -> None:
+        """One death breaks the executor, and takes every unfinished task with it."""
+        self._stop()
+        self._lost += [self._running.pop(x) for x in list(self._running) if _is_lost(x)]
         self._start()
 
-    def _submit(self, function: Callable[[Item], Value], item: Item) -> Future[Value]:
-        try:
-            with children_deaf_to_ctrl_c():
-                return self._executor.submit(function, item)
-        except BrokenProcessPool as error:
-            lost: Future[Value] = Future()
-            lost.set_exception(error)
-            return lost
 
-    def _run_alone(self, function: Callable[[Item], Value], item: Item) -> Value | WorkerDied:
-        future = self._submit(function, item)
-        if _lost(future):
-            self._restart()
-            return WorkerDied()
-        return future.result()
-
-
-def _lost(future: Future[Value]) -> bool:
+def _is_lost(future: Future[Any]) -> bool:
     return future.cancelled() or isinstance(future.exception(), BrokenProcessPool)
 
 

@@ -33,7 +33,7 @@ class RunDisplay:
     def say(self, text: str) -> None:
         print(text, flush=True)
 
-    def chose(self, config: Config) -> None:
+    def show_choices(self, config: Config) -> None:
         samples: dict[str, list[str]] = {}
         for name in config.samples:
             own = config.for_sample(name)

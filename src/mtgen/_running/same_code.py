@@ -32,12 +32,12 @@ def source_digest() -> str:
     return source.hexdigest()[:12]
 
 
-def as_payload(function: Callable[[Any], Any], item: Any) -> bytes:
-    """Bytes that ``pickle.loads`` turns into the pickled value of ``function(item)``.
+def as_payload(task: Callable[[], Any]) -> bytes:
+    """Bytes that ``pickle.loads`` turns into the pickled value of ``task()``.
 
     So a scheduler needs no mtgen, and a worker with another Python meets no foreign bytecode.
     """
-    return pickle.dumps(_Call(_checked, _stamp(), pickle.dumps((function, item))))
+    return pickle.dumps(_Call(_checked, _stamp(), pickle.dumps(task)))
 
 
 def why_unfit(ask_workers: Callable[..., dict[str, Any]]) -> UnfitWorker | None:
@@ -63,11 +63,10 @@ def _stamp() -> str:
     return f"mtgen {__version__} (source {source_digest()}) on Python {python}"
 
 
-def _checked(wanted: str, work: bytes) -> bytes:
+def _checked(wanted: str, task: bytes) -> bytes:
     if wanted != _stamp():
         raise UnfitWorker(f"a dask worker has {_stamp()}, but this run needs {wanted}.")
-    function, item = pickle.loads(work)
-    return pickle.dumps(function(item))
+    return pickle.dumps(pickle.loads(task)())
 
 
 def _unfit(worker: str, problem: str) -> UnfitWorker:

@@ -6,6 +6,8 @@ import io
 import json
 import linecache
 import pickle
+import threading
+import uuid
 from contextlib import ExitStack
 from typing import Any
 
@@ -16,20 +18,25 @@ from mtgen._analysis.processor import MTGenProcessor
 from mtgen._errors import ProcessorError
 
 _CACHED_FUNCTION = type(functools.cache(len))
+# A processor may hold large tables of corrections, so a worker unpacks it once a run.
+_last_unpacked = threading.local()
 
 
-class Parcel:
+class ShippedProcessor:
     """Pickles as plain bytes, so that a worker's failure to unpack it can be explained."""
 
     def __init__(self, processor: MTGenProcessor) -> None:
+        self._id = uuid.uuid4()
         self._processor: MTGenProcessor | None = processor
         self._packed: tuple[bytes, dict[str, list[str]]] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         self._packed = self._packed or _pack(self.open())
-        return {"_processor": None, "_packed": self._packed}
+        return {"_id": self._id, "_processor": None, "_packed": self._packed}
 
     def open(self) -> MTGenProcessor:
+        if self._processor is None and getattr(_last_unpacked, "id", None) == self._id:
+            self._processor = _last_unpacked.processor
         if self._processor is None:
             assert self._packed is not None
             for file, lines in self._packed[1].items():
@@ -42,6 +49,7 @@ class Parcel:
                     f"a worker cannot load the processor: {error!r}. Install the packages that "
                     "it imports on every worker."
                 ) from error
+            _last_unpacked.id, _last_unpacked.processor = self._id, self._processor
         return self._processor
 
 
@@ -80,7 +88,7 @@ def _pack(processor: MTGenProcessor) -> tuple[bytes, dict[str, list[str]]]:
     }
 
 
-def fingerprint(processor: MTGenProcessor) -> list[Any]:
+def processor_state(processor: MTGenProcessor) -> list[Any]:
     """What tells this processor from another with the same config, for checkpoints."""
     state = {k: v for k, v in vars(processor).items() if k not in ("_config", "_in_a_run")}
     marks: list[Any] = [_plain(state)]

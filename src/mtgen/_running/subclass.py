@@ -1,9 +1,13 @@
-"""From what the user names as the processor to an instance that has the run's config."""
+"""The user's processor: loading and configuring it, and telling its errors from a bad file's."""
 
 import copy
+import functools
 import importlib
 import inspect
 import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.machinery import SourceFileLoader
 from importlib.util import module_from_spec, spec_from_loader
 from pathlib import Path
@@ -14,11 +18,16 @@ from mtgen._analysis.processor import MTGenProcessor
 from mtgen._config.config import OUTSIDE_THE_ANALYSIS, Config, parse_config
 from mtgen._config.loading import laid_over
 from mtgen._config.samples import absolute_path
-from mtgen._errors import ConfigError
-from mtgen._running.user_errors import blaming_user
+from mtgen._errors import ConfigError, FileError, MTGenError, ProcessorError
+from mtgen._io.containers.storage import naming_failures
+
+_OURS = str(Path(__file__).parents[1])
+# Where coffea reads a branch, at the moment that somebody's code first uses it.
+_READING_A_BRANCH = "/coffea/nanoevents/mapping/"
+_MACHINERY = (_OURS, "<frozen importlib", contextmanager.__code__.co_filename, functools.__file__)
 
 
-def configured(named: Any, config: Config) -> tuple[MTGenProcessor, Config]:
+def configured_processor(named: Any, config: Config) -> tuple[MTGenProcessor, Config]:
     """``named`` is None, a class, an instance or ``FILE.py:Class``. The config wins over it."""
     named = load_class(named) if isinstance(named, str) else named or MTGenProcessor
     kind = named if isinstance(named, type) else type(named)
@@ -28,7 +37,7 @@ def configured(named: Any, config: Config) -> tuple[MTGenProcessor, Config]:
         )
     keys = config.given()
     taken = _arguments_for(kind, keys) if named is kind else {}
-    with blaming_user(f"Making {kind.__name__}"):
+    with reporting_user_errors(f"Making {kind.__name__}"):
         processor = kind(**taken) if named is kind else copy.copy(named)
     if not hasattr(processor, "_config"):
         raise ConfigError(f"{kind.__name__}.__init__ must call super().__init__(**config).")
@@ -85,14 +94,14 @@ def _from_file(path: Path) -> ModuleType:
     spec = spec_from_loader(loader.name, loader)
     assert spec is not None
     sys.modules[loader.name] = module = module_from_spec(spec)
-    with blaming_user(f"Importing {path}"):
+    with reporting_user_errors(f"Importing {path}"):
         loader.exec_module(module)
     return module
 
 
 def _from_module(name: str) -> ModuleType:
     _search_first(Path.cwd())
-    with blaming_user(f"Importing {name}"):
+    with reporting_user_errors(f"Importing {name}"):
         try:
             return importlib.import_module(name)
         except ModuleNotFoundError as error:
@@ -104,3 +113,35 @@ def _from_module(name: str) -> ModuleType:
 def _search_first(folder: Path) -> None:
     if str(folder) not in sys.path:
         sys.path.insert(0, str(folder))
+
+
+@contextmanager
+def reporting_user_errors(where: str, file: str | None = None) -> Iterator[None]:
+    """Show an error with the user's own traceback. Faults of ``file``, being read, pass through."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        theirs = [frame for frame in frames if not frame.filename.startswith(_MACHINERY)]
+        if file and isinstance(error, FileError) and file in str(error):
+            raise
+        if file and any(_READING_A_BRANCH in frame.filename for frame in frames):
+            with naming_failures(file):
+                raise
+        is_our_check = isinstance(error, MTGenError) and not _is_their_call(frames)
+        if is_our_check or not (theirs or isinstance(error, SyntaxError | TypeError)):
+            raise
+        lines = [*traceback.format_list(theirs), *traceback.format_exception_only(error)]
+        raise ProcessorError(
+            f"{where} failed.\nTraceback (most recent call last):\n{''.join(lines).rstrip()}"
+        ) from error
+
+
+def _is_their_call(frames: traceback.StackSummary) -> bool:
+    """Whether the last code before the error was the user's, and not the processor's."""
+    for frame in reversed(frames):
+        if frame.filename.startswith((f"{_OURS}/_analysis", f"{_OURS}/_running")):
+            return False
+        if not frame.filename.startswith(_MACHINERY) and "-packages/" not in frame.filename:
+            return True
+    return False

@@ -1,11 +1,8 @@
 """What runs on a worker. It writes nothing: all that it makes goes back to the client."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import partial
-from time import perf_counter, sleep
-from typing import TypeVar
 
 from mtgen._analysis.cutflow import count_dropped
 from mtgen._analysis.processor import MTGenProcessor
@@ -13,92 +10,115 @@ from mtgen._config.run_settings import RunSettings
 from mtgen._errors import FileError, MTGenError, ProcessorError
 from mtgen._io.chunk import Chunk
 from mtgen._io.containers.columnar import forget_open_file
-from mtgen._io.containers.remote import UnreachableError
 from mtgen._io.files import describe, read
 from mtgen._io.info import FileInfo, Span
 from mtgen._results.archive import WHAT_IS_STORED, pack, unstorable
 from mtgen._results.per_event import Rows, to_parquet
 from mtgen._results.result import Output, add
 from mtgen._running.plan import Listed, Piece
-from mtgen._running.shipping import Parcel
-from mtgen._running.user_errors import blaming_user
-
-Value = TypeVar("Value")
-
-FIRST_RETRY_SECONDS = 0.5
-LONGEST_RETRY_SECONDS = 30.0
+from mtgen._running.retries import Report
+from mtgen._running.shipping import ShippedProcessor
+from mtgen._running.subclass import reporting_user_errors
 
 
 @dataclass(frozen=True)
 class Described:
-    infos: list[FileInfo | MTGenError]
-    branches_found: set[str]
-    """Those of the wanted branches that any of the files has."""
-    seconds: float
+    infos: list[FileInfo]
+    triggers_found: set[str]
 
 
 @dataclass(frozen=True)
 class Analysed:
-    """A task's result. The sums and the events cover the pieces whose failure is None."""
-
-    failures: list[MTGenError | None]
-    sums: bytes | None
+    sums: bytes
+    """Under the sample's name, or for a scan under those of its points."""
     events: bytes | None
-    seconds: float
+    events_filled: int
 
 
-def describe_files(
-    settings: RunSettings, wanted: Sequence[str], files: Sequence[Listed]
-) -> Described:
-    started = perf_counter()
-    found: set[str] = set()
+@dataclass(frozen=True)
+class Describer:
+    """Opens files, and looks in them for the config's triggers."""
 
-    def look(file: Listed) -> FileInfo:
-        info = describe(file.path, file.options, settings.timeout)
-        if wanted and info.entries:
-            first = next(read(info, Span(0, 1), file.options, 1, settings.timeout))
-            found.update(name for name in wanted if name in first.columns)
-        return info
+    timeout: float
+    triggers: Sequence[str]
 
-    infos = [_attempt(partial(look, file), settings) for file in files]
-    return Described(infos, found, perf_counter() - started)
+    def __call__(self, files: Sequence[Listed]) -> Report[Described]:
+        described = Described([], set())
+        errors: list[MTGenError | None] = []
+        for file in files:
+            try:
+                info = describe(file.path, file.options, self.timeout)
+                described.triggers_found.update(self._triggers_in(file, info))
+            except MTGenError as error:
+                errors.append(_for_the_client(error))
+            else:
+                errors.append(None)
+                described.infos.append(info)
+        return Report(described, errors)
 
-
-def analyse_pieces(parcel: Parcel, settings: RunSettings, pieces: Sequence[Piece]) -> Analysed:
-    started = perf_counter()
-    failures: list[MTGenError | None] = []
-    total: Output | None = None
-    rows: list[Rows] = []
-    for piece in pieces:
-        outcome = _attempt(partial(_analyse, parcel, settings, piece), settings)
-        if isinstance(outcome, MTGenError):
-            failures.append(outcome)
-        else:
-            failures.append(None)
-            total = add(total, outcome[0])
-            rows += outcome[1]
-    sums = None if total is None else pack(total)
-    events = to_parquet(rows) if rows else None
-    return Analysed(failures, sums, events, perf_counter() - started)
+    def _triggers_in(self, file: Listed, info: FileInfo) -> list[str]:
+        if not self.triggers or not info.entries:
+            return []
+        first = next(read(info, Span(0, 1), file.options, 1, self.timeout))
+        return [name for name in self.triggers if name in first.columns]
 
 
-def _analyse(parcel: Parcel, settings: RunSettings, piece: Piece) -> tuple[Output, list[Rows]]:
+@dataclass(frozen=True)
+class Analyser:
+    """Reads pieces of files, and adds up what the processor makes of them."""
+
+    processor: ShippedProcessor
+    settings: RunSettings
+
+    def __call__(self, pieces: Sequence[Piece]) -> Report[Analysed]:
+        errors: list[MTGenError | None] = []
+        total: Output | None = None
+        rows: list[Rows] = []
+        for piece in pieces:
+            try:
+                piece_sums, piece_rows = self._analyse(piece)
+            except MTGenError as error:
+                errors.append(_for_the_client(error))
+            else:
+                errors.append(None)
+                total = add(total, piece_sums)
+                rows += piece_rows
+        total = total or {}
+        filled = sum(sums.get("events_filled", 0) for sums in total.values())
+        return Report(Analysed(pack(total), to_parquet(rows) if rows else None, filled), errors)
+
+    def _analyse(self, piece: Piece) -> tuple[Output, list[Rows]]:
+        total: Output | None = None
+        rows: list[Rows] = []
+        for sums, chunk_rows in process_piece(self.processor.open(), piece, self.settings):
+            total = add(total, sums)
+            if chunk_rows is not None:
+                rows.append(chunk_rows)
+        return total or {}, rows
+
+
+def process_piece(
+    processor: MTGenProcessor, piece: Piece, settings: RunSettings
+) -> Iterator[tuple[Output, Rows | None]]:
+    """Each chunk's sums, and its per-event rows if the run writes those."""
     sample, info, options = piece.input.sample, piece.input.info, piece.input.options
-    total: Output | None = None
-    rows = []
+    events = 0
     for chunk in read(info, piece.span, options, settings.chunk_size, settings.timeout):
         chunk.rows = [] if settings.writes_events else None
-        total = add(total, process_chunk(parcel.open(), sample, chunk))
-        if chunk.rows is not None:
-            rows.append(
-                Rows(sample, info.path, chunk.metadata["entrystart"], len(chunk), chunk.rows)
+        sums = process_chunk(processor, sample, chunk)
+        events += len(chunk)
+        if chunk.rows is None:
+            yield sums, None
+        else:
+            yield (
+                sums,
+                Rows(sample, info.path, chunk.metadata["entrystart"], len(chunk), chunk.rows),
             )
-    if total is None or total["events_read"] != piece.events:
+    if events != piece.events:
         raise FileError(
-            f"{info.path} gave {total['events_read'] if total else 0} events for entries "
-            f"{piece.span.start} up to {piece.span.stop}. Copy or produce it again."
+            f"{info.path} gave {events} events for entries {piece.span.start} up to "
+            f"{piece.span.stop}. Copy or produce it again."
         )
-    return total, rows
 
 
 def process_chunk(processor: MTGenProcessor, sample: str, chunk: Chunk) -> Output:
@@ -107,7 +127,11 @@ def process_chunk(processor: MTGenProcessor, sample: str, chunk: Chunk) -> Outpu
     facts |= {"is_data": own.is_data} | (own.metadata or {}) | facts | {"dataset": sample}
     where = f"{facts['filename']}, entries {facts['entrystart']} up to {facts['entrystop']}"
     is_ours = type(processor) is MTGenProcessor
-    with nullcontext() if is_ours else blaming_user(f"{name} on {where},", facts["filename"]):
+    with (
+        nullcontext()
+        if is_ours
+        else reporting_user_errors(f"{name} on {where},", facts["filename"])
+    ):
         output = processor.process(chunk.for_user() if processor._overrides("process") else chunk)
     if not isinstance(output, Mapping) or not isinstance(output.get(sample, {}), dict):
         raise ProcessorError(f"{name}.process must return {{dataset: {{...}}}}, as ours does.")
@@ -121,19 +145,11 @@ def process_chunk(processor: MTGenProcessor, sample: str, chunk: Chunk) -> Outpu
         raise ProcessorError(f"{name}.process returns {refused[0][1]}. {WHAT_IS_STORED}")
     if sums.get("events_read") != len(chunk):
         count_dropped(sums, **processor._totals(chunk))
-    return sums
+    return {sample: sums}
 
 
-def _attempt(work: Callable[[], Value], settings: RunSettings) -> Value | MTGenError:
-    """The work's value, or the error for the client to judge. The network gets more tries."""
-    retries = 0
-    while True:
-        try:
-            return work()
-        except MTGenError as error:
-            forget_open_file()
-            if not isinstance(error, UnreachableError) or retries == settings.retries:
-                # A fresh one, since the traceback would keep the chunk's arrays alive.
-                return type(error)(*error.args)
-        sleep(min(FIRST_RETRY_SECONDS * 2**retries, LONGEST_RETRY_SECONDS))
-        retries += 1
+def _for_the_client(error: MTGenError) -> MTGenError:
+    """The client decides whether to try again, and another try must open the file anew."""
+    forget_open_file()
+    # A fresh error, since the traceback would keep the chunk's arrays alive.
+    return type(error)(*error.args)
