@@ -16,6 +16,7 @@ from typing import Any
 import hist
 import numpy as np
 
+from mtgen._analysis.provenance import fingerprint
 from mtgen._config.config import Config
 from mtgen._errors import FileError
 from mtgen._results.archive import FORMAT_VERSION, check_format_version, unpack
@@ -57,10 +58,7 @@ class Checkpoints:
         self.done: list[Checkpoint] = []
         self._directory = directory
         self._run_id = uuid.uuid4().hex
-        self._fingerprints = {
-            name: _digest([common, config.analysis_settings(name), str(sample.metadata)])
-            for name, sample in config.samples.items()
-        }
+        self._fingerprints = {name: fingerprint(config, name, common) for name in config.samples}
 
     def resume(self, pieces: Iterable[Piece]) -> None:
         """Take up the checkpoints that fit these pieces."""

@@ -22,7 +22,7 @@ def list_files(config: Config, only_skipped: FinishedRun | None = None) -> list[
         if not sample.files:
             raise ConfigError(f"samples.{name}.files: list at least one file.")
         if only_skipped:
-            entries = {part.file: part.file for part in only_skipped.tallies[name].skipped}
+            entries = {part.file: part.file for part in only_skipped.skipped_of(name)}
         else:
             entries = expand(name, sample.files, config.run.timeout)
         common = config.read_options(name)

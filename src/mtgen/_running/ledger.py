@@ -55,16 +55,18 @@ class Ledger:
             for piece in checkpoint.pieces:
                 spans[piece.input].append(piece.span)
         skipped = [s for source in own for s in self._skipped_from(source, whole_files_only)]
-        sums = (entries or {}).get(name)
+        points = entries or {}
+        sums = points.pop(name, {})
         # A test run lists the files that it never reached too, since its scaling needs their size.
         read = [source for source in kept if spans[source] or source not in self._unread]
         if not config.run.max_events:
             read = [source for source in read if spans[source] or not source.info.entries]
         return Tally(
-            sums if sums and "choices" in sums else empty_output(config) | (sums or {}),
+            sums if "choices" in sums else empty_output(config.for_sample(name)) | sums,
             [source.record(spans[source]) for source in read],
             sorted(self._unopened[name], key=lambda entry: entry.file) + skipped,
             [checkpoint.events_path for checkpoint in counted if config.run.writes_events],
+            points=points,
         )
 
     def _skipped_from(self, source: Input, whole_files_only: bool) -> list[Skipped]:

@@ -9,11 +9,11 @@ from mtgen._analysis.processor import MTGenProcessor
 from mtgen._config.config import Config
 from mtgen._errors import ConfigError, FileError
 from mtgen._plots.public_result import Result, plotter
-from mtgen._results.finished_run import FinishedRun, require_same_processor, require_same_settings
+from mtgen._results.finished_run import FinishedRun, require_same_analysis
 from mtgen._results.folder import claim
-from mtgen._results.outside_sums import take_sums
+from mtgen._results.scans import expand_scans
 from mtgen._results.store import store
-from mtgen._results.summarising import Tally, summarise
+from mtgen._results.summarising import Tally, summarise, take_sums
 from mtgen._running.executors import Executors
 from mtgen._running.inputs import check_samples, list_files, pieces_to_read, resolve_choices
 from mtgen._running.job import Job
@@ -34,7 +34,6 @@ def run_config(
     started = time.perf_counter()
     processor, config = configured_processor(processor, config)
     if only_skipped:
-        require_same_processor(only_skipped, processor._identity, "this run")
         config = _samples_with_gaps(config, only_skipped)
     listed = list_files(config, only_skipped)
     triggers = _triggers(config)
@@ -49,8 +48,7 @@ def run_config(
             inputs = job.describe(listed, triggers)
             given, config = config, resolve_choices(config, inputs)
             if only_skipped:
-                names = (only_skipped.folder, "this run")
-                require_same_settings(only_skipped.config, config, names)
+                require_same_analysis(only_skipped, config, processor._identity)
             elif any(source.info.entries for source in inputs):
                 _require_triggers(triggers, job.triggers_found)
             warnings = check_samples(given, inputs)
@@ -58,7 +56,9 @@ def run_config(
             pieces = pieces_to_read(config, inputs, only_skipped)
             tallies = job.analyse(processor, config, inputs, pieces)
         _require_something_read(tallies)
-        warnings += _about_a_test_run(config, tallies) + _postprocess(processor, config, tallies)
+        warnings += _about_a_test_run(config, tallies)
+        config, tallies, about_scans = expand_scans(config, tallies)
+        warnings += about_scans + _postprocess(processor, config, tallies)
         summary = summarise(
             config,
             tallies,
@@ -103,6 +103,8 @@ def _about_a_test_run(config: Config, tallies: dict[str, Tally]) -> list[str]:
         warning = f"a trial: {read:,} of the {entries:,} events of {name!r} were read."
         if config.is_data(name):
             warning += " Data is not scaled, so it falls short of the simulation."
+        if config.samples[name].scan:
+            warning += " A file holds its mass points in blocks, so their yields may be far off."
         warnings.append(warning)
     return warnings
 
@@ -113,7 +115,7 @@ def _samples_with_gaps(config: Config, earlier: FinishedRun) -> Config:
             f"{earlier.folder} holds only what {earlier.supplements} skipped. "
             "Merge the two, and give the merged folder to --only-skipped."
         )
-    names = [name for name, tally in earlier.tallies.items() if tally.skipped]
+    names = earlier.samples_with_gaps()
     if not names:
         raise ConfigError(f"{earlier.folder} skipped nothing, so there is nothing left to do.")
     for name in names:
