@@ -78,7 +78,8 @@ def test_the_archive_keeps_axes_labels_and_any_name():
         hist.axis.Variable([0, 1, 5], name="mtgen", label="MTGEN [GeV]"),
         hist.axis.Integer(0, 4, name="n_jets"),
         storage="weight",
-    ).fill(["γ", "2018"], [7, 0.5], [1, -1], weight=[0.1, -3])
+    )
+    histogram.fill("γ", 7, 1, weight=0.1).fill("2018", 0.5, -1, weight=-3)
     content = {"histogram": histogram, "array": {"dict": 2**60, "nothing": None}}
     restored = unpack(pack(content), "test")
     assert restored == content

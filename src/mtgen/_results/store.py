@@ -1,13 +1,9 @@
 """Writing a result's files."""
 
-import itertools
 import pickle
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
-import hist
-import uproot
 from fsspec.compression import compr
 
 from mtgen._results.archive import pack
@@ -15,6 +11,7 @@ from mtgen._results.folder import COFFEA_FILE, EVENTS, ROOT_FILE, OutputFolder, 
 from mtgen._results.names import storable_names
 from mtgen._results.per_event import EventFiles, gather
 from mtgen._results.result import RAW_SUMS, StoredResult
+from mtgen._results.root_file import write_root
 from mtgen._results.summarising import Tally
 from mtgen._results.summary import Summary
 
@@ -32,7 +29,7 @@ def store(
         staging = folder.new_staging()
         (staging / RAW_SUMS).write_bytes(pack(raw))
         _write_coffea(result, staging / COFFEA_FILE)
-        summary.warnings += _write_root(result, staging / ROOT_FILE)
+        summary.warnings += write_root(result, staging / ROOT_FILE)
         if any(tally.event_files for tally in tallies.values()):
             stored_as = storable_names(tallies)
             gather(
@@ -60,32 +57,3 @@ def _write_coffea(result: StoredResult, path: Path) -> None:
     """As coffea.util.save, which would take a folder with :: in its name for a chain of URLs."""
     with path.open("wb") as file, compr["lz4"](file, mode="wb") as compressed:
         pickle.dump(dict(result), compressed)
-
-
-def _write_root(result: StoredResult, path: Path) -> list[str]:
-    """Returns a warning for each histogram of a kind that ROOT does not have."""
-    lacking = []
-    with path.open("w+b") as sink, uproot.recreate(sink) as file:
-        for name, output in result.items():
-            directory = file.mkdir(result._summary.samples[name].stored_as)
-            histograms = {key: h for key, h in output.items() if isinstance(h, hist.Hist)}
-            for key, stored_as in storable_names(histograms).items():
-                try:
-                    for categories, part in _by_category(histograms[key]):
-                        part.name = name  # uproot takes this for the title.
-                        directory["/".join((stored_as, *categories))] = part
-                except (TypeError, ValueError) as error:
-                    lacking.append(f"{ROOT_FILE} lacks {key!r} ({error}), but `load` has it.")
-    return list(dict.fromkeys(lacking))
-
-
-def _by_category(histogram: Any) -> Iterator[tuple[tuple[str, ...], Any]]:
-    """One histogram for each region and variation, as ROOT's tools expect."""
-    keys = {
-        place: list(storable_names(histogram.axes[place]).values())
-        for place, axis in enumerate(histogram.axes)
-        if isinstance(axis, hist.axis.StrCategory) and place < histogram.ndim - 1
-    }
-    for indices in itertools.product(*(range(len(names)) for names in keys.values())):
-        chosen = dict(zip(keys, indices, strict=True))
-        yield tuple(keys[place][index] for place, index in chosen.items()), histogram[chosen]
