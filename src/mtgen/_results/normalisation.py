@@ -12,8 +12,6 @@ from mtgen._errors import ConfigError
 from mtgen._results.result import Output
 from mtgen._results.summary import FileRead, Normalisation, Skipped
 
-__all__ = ["FileRead", "across_releases", "check_scalable", "normalise"]
-
 FB_PER_PB = 1000.0
 _FROM_THE_CONFIG = "from the config"
 # Files of one process estimate one cross-section. Beyond this ratio they are likely not.

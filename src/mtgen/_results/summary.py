@@ -229,9 +229,6 @@ class Summary:
         text = json.dumps(_finite(self.as_json()), indent=2, ensure_ascii=False, allow_nan=False)
         (folder / SUMMARY).write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
 
-    def __setitem__(self, key: str, value: Any) -> None:
-        setattr(self, key, value)
-
 
 def _has_factor(sample: object) -> bool:
     return isinstance(sample, dict) and isinstance(sample.get("scale_factor"), int | float)
@@ -292,11 +289,3 @@ def _without(keys: Json, paths: Sequence[Sequence[str | int]]) -> Json:
         if isinstance(block, dict):
             block.pop(last, None)
     return keys
-
-
-def __getattr__(name: str) -> Any:
-    if name not in ("Tally", "summarise", "package_versions", "COUNTS"):
-        raise AttributeError(name)
-    from mtgen._results import summarising
-
-    return getattr(summarising, name)

@@ -25,9 +25,8 @@ from mtgen._results.result import Output
 from mtgen._results.scans import expand_scans, flags_of
 from mtgen._results.store import store
 from mtgen._results.summarising import Tally, require_processor_output, summarise, take_sums
-from mtgen._running.inputs import check_samples
+from mtgen._running.inputs import check_samples, list_files
 from mtgen._running.plan import Input
-from mtgen._running.run import list_files
 
 _SOURCE = "The output"
 
@@ -37,7 +36,7 @@ def save_output(output: Any, directory: Path, given: Config, overwrite: bool) ->
     made = {name: _one(makers(own), name) for name, own in sums.items() if makers(own)}
     datasets = _datasets(sums, made)
     made = {maker.scan or name: maker for name, maker in made.items()}
-    config = _whole_config(given, datasets, made)
+    asked, config = _whole_config(given, datasets, made)
     with claim(directory, overwrite) as folder:
         warnings = [f"the output has no sample {k!r}." for k in given.samples if k not in datasets]
         if given.run.writes_events:
@@ -46,7 +45,7 @@ def save_output(output: Any, directory: Path, given: Config, overwrite: bool) ->
         for name in config.samples:
             points = {point: own for point, own in datasets[name].items() if point != name}
             tallies[name] = Tally(datasets[name].get(name, {}), [], [], points=points)
-            warnings += _look_up_files(config, name, tallies[name])
+            warnings += _look_up_files(asked, name, tallies[name])
         config, tallies, about_scans = expand_scans(config, tallies)
         sums = {name: tally.sums for name, tally in tallies.items()}
         warnings = take_sums(config, tallies, sums, _SOURCE) + warnings + about_scans
@@ -101,8 +100,11 @@ def _datasets(
 
 def _whole_config(
     given: Config, datasets: Mapping[str, Mapping[str, Output]], made: Mapping[str, Maker]
-) -> Config:
-    """The settings that made the output, and from the config what only a result needs."""
+) -> tuple[Config, Config]:
+    """The settings that made the output, and from the config what only a result needs.
+
+    They come before and after "auto" is resolved.
+    """
     if len({str(maker[:2]) for maker in made.values()}) > 1:
         raise InputError("These datasets come from different analyses. Save each by itself.")
     used = next((maker.config for maker in made.values()), {})
@@ -114,7 +116,8 @@ def _whole_config(
         for name, entries in datasets.items()
         for _, choice, where in choices_of_outputs(entries)
     ]
-    config = resolve_auto(parse_config(laid_over(used, keys) | {"samples": samples}), choices)
+    asked = parse_config(laid_over(used, keys) | {"samples": samples}).with_cross_sections()
+    config = resolve_auto(asked, choices)
     truth = resolve_auto(parse_config(used | {"samples": own}), choices)
     for name, maker in made.items():
         ours, theirs = settings_of(config, name), settings_of(truth, name)
@@ -129,7 +132,7 @@ def _whole_config(
                 f"The config and the processor that made {name!r} disagree: {'; '.join(found)}. "
                 "Remove those keys from the config, or give them to the processor and run again."
             )
-    return config
+    return asked, config
 
 
 def _other_mask(path: str | None, sums: Output) -> list[str]:

@@ -1,3 +1,0 @@
-from mtgen._results.summary import Skipped, joined
-
-__all__ = ["Skipped", "joined"]
