@@ -7,6 +7,7 @@ from typing import Any
 
 import yaml
 
+from mtgen._config.scan import flags_among, patterns_of
 from mtgen._io.formats.flat import FLAT
 from mtgen._io.info import CrossSection, FileInfo
 from mtgen._io.layout import INVISIBLES, Layout
@@ -40,6 +41,7 @@ def description(found: Survey) -> str:
         "named weights": _listed(info.weight_names) if info.weight_names else None,
         "cross-section": _cross_section(info),
         "before skims": _before_skims(info),
+        "mass points": _mass_points(info),
         "beams": ", ".join(map(str, layout.beams.ids)) if layout.beams else None,
     }
     for key, names in found.alternatives.items():
@@ -91,17 +93,31 @@ def _before_skims(info: FileInfo) -> str | None:
     if info.runs_sum_of_weights is None:
         return None
     events = f", of {info.entries_before_skim} events" if info.entries_before_skim else ""
-    return f"a sum of weights of {info.runs_sum_of_weights:.9g}{events} (`sum_of_weights: runs`)"
+    total = f"a sum of weights of {info.runs_sum_of_weights:.9g}{events}"
+    return f"{total}, from {info.sum_basis} (`sum_of_weights: runs`)"
+
+
+def _mass_points(info: FileInfo) -> str | None:
+    if not info.points:
+        return None
+    patterns = patterns_of(info.points)
+    ordered = [flag for pattern in patterns for flag in flags_among(info.points, pattern)]
+    text = f"{len(info.points)}: {', '.join(dict.fromkeys([*ordered, *info.points]))}"
+    if len(patterns) > 1:
+        text += f". Each model needs a sample with its own `scan`: {', '.join(patterns)}"
+    if any(sums.sum_of_weights for sums in info.points.values()):
+        text += ". The Runs tree has each one's sum of weights (`sum_of_weights: runs`)"
+    return text
 
 
 def starter_config(found: Survey) -> str:
     """The default choices for the file, spelled out."""
     info, layout = found.info, found.info.layout
     sample: dict[str, Any] = {"files": [info.path]}
-    is_unweighted = info.entries and not (layout.has_weights or info.runs_sum_of_weights)
-    is_generated = any(name.startswith("Gen") for name in found.branches)
-    if "luminosityBlock" in found.branches and is_unweighted and not is_generated:
+    if found.is_data:
         sample["is_data"] = True
+    if patterns := patterns_of(info.points):
+        sample["scan"] = patterns[0]
     name = PurePosixPath(info.path.partition("?")[0]).name.partition(".")[0] or "sample"
     jets: dict[str, Any] = {"source": "stored"}
     if layout.has_particles and not layout.has_jets:

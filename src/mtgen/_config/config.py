@@ -468,9 +468,10 @@ class Config(Section):
         if own.is_data and self.input.weight:
             # A weight named at the top level is simulation's. In data that branch may hold 0.
             layers[0]["weight"] = "none"
+        scan = own.point.flag if own.point else own.scan
         try:
             options = ReadOptions.model_validate(layers[0] | layers[1] | tree)
-            return options.for_scan(own.point.flag if own.point else own.scan)
+            return options.for_sample(scan=scan, is_data=own.is_data)
         except ValidationError as error:
             problem = explain(error, ReadOptions, {})
             raise ConfigError(f"samples.{sample}.input clashes with input: {problem}") from None

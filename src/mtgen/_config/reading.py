@@ -124,16 +124,22 @@ class ReadOptions(_Block):
         default=(), description="PDG codes of the pair, for the generator history."
     )
 
+    # What a reader needs to know of the sample. They are no keys of the block.
     _scan: str | None = PrivateAttr(default=None)
+    _is_data: bool = PrivateAttr(default=False)
 
     @property
     def scan(self) -> str | None:
         """The pattern of the branches that flag the sample's mass points, if it has any."""
         return self._scan
 
-    def for_scan(self, pattern: str | None) -> "ReadOptions":
+    @property
+    def is_data(self) -> bool:
+        return self._is_data
+
+    def for_sample(self, *, scan: str | None, is_data: bool) -> "ReadOptions":
         options = self.model_copy()
-        options._scan = pattern
+        options._scan, options._is_data = scan, is_data
         return options
 
     @field_validator("unit", mode="before")

@@ -51,6 +51,14 @@ class FileInfo:
     runs_sum_of_weights: float | None = None
     """The sum of generator weights before any skim, where the file keeps a record of it."""
     entries_before_skim: int | None = None
+    sum_basis: str | None = None
+    """Where ``runs_sum_of_weights`` comes from, such as "the Runs tree"."""
+    summed_weight: str | None = None
+    """The weight that it sums, where that is not the one usual in the format."""
+    sum_is_of_data_set: bool = False
+    """Whether each file of the data set repeats one sum, which must then be counted once."""
+    text_digest: str | None = None
+    """Of a text file once it is decompressed. See ``content``."""
     points: Mapping[str, SumsBeforeSkim] = field(default_factory=dict)
     """The mass points of a scan, each under the branch that flags it. They are those that match
     the sample's ``scan``, or without one all of CMS's ``GenModel_*``."""
@@ -69,6 +77,11 @@ class FileInfo:
     """For HepMC: which of them fills the column "weight"."""
     stated_unit: str | None = None
     """For text: the unit as written, which is converted while parsing."""
+
+    @property
+    def content(self) -> str:
+        """Like ``identity``, but also the same for copies that are compressed differently."""
+        return self.text_digest or self.identity
 
     @property
     def cross_section_pb(self) -> float | None:

@@ -50,7 +50,8 @@ def _without_negative_pt(fields: Fields, branch: str, notices: list[str]) -> Fie
         f"{branch} has negative values. Those objects are taken for padding, and left out. If the "
         "sign is the charge, put `charge: sign` among the collection's branches under `input`."
     )
-    notices += [notice] * (notice not in notices)
+    if notice not in notices:
+        notices.append(notice)
     return {name: ak.where(fields["pt"] < 0, 0.0, values) for name, values in fields.items()}
 
 

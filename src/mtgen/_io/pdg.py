@@ -10,15 +10,24 @@ from numpy.typing import NDArray
 from mtgen._config.reading import ReadOptions
 from mtgen._io.values import map_values
 
-_NEUTRINOS = (12, 14, 16, 18)
+NEUTRINOS = (12, 14, 16, 18)
 _DARK_MATTER = range(51, 61)
 _SNEUTRINOS = (1000012, 1000014, 1000016, 2000012, 2000014, 2000016)
 _NEUTRALINO, _GRAVITINO = 1000022, 1000039
-DEFAULT_INVISIBLE = frozenset((*_NEUTRINOS, *_DARK_MATTER, *_SNEUTRINOS, _NEUTRALINO, _GRAVITINO))
+DEFAULT_INVISIBLE = frozenset((*NEUTRINOS, *_DARK_MATTER, *_SNEUTRINOS, _NEUTRALINO, _GRAVITINO))
+
+_SUPERPARTNERS = (*range(1, 7), 11, 13, 15, 21, 23, 24, 25, 35, 37, 45)
+_UNSTABLE = frozenset(
+    (
+        *(6, 7, 8, 23, 24, 25, *range(32, 38), 42, 45, 46),
+        *(family + code for family in (1_000_000, 2_000_000) for code in _SUPERPARTNERS),
+    )
+)
+"""Top, W, Z, Higgs bosons, their heavier kin, and the superpartners but for the usual LSPs."""
 
 # What nearly every final state is made of. Only other codes need a closer look.
 _EVERYDAY = (
-    *(1, 2, 3, 4, 5, 6, 11, 13, 15, 21, 22, 23, 24, 25),
+    *(1, 2, 3, 4, 5, 11, 13, 15, 21, 22),
     *(111, 130, 211, 310, 321, 2112, 2212, 3112, 3122, 3222, 3312, 3322, 3334),
 )
 
@@ -56,13 +65,29 @@ def charges(pdg_id: ak.Array) -> ak.Array:
     return map_values(pdg_id, look_up)
 
 
-def unknown_neutral_codes(visible: ak.Array, options: ReadOptions) -> list[int]:
-    """The codes among these that nothing says a detector would see."""
+def final_state_warnings(visible: ak.Array, options: ReadOptions) -> list[str]:
+    """About those of these codes that should have decayed, or that a detector might not see."""
     if ak.backend(visible) == "typetracer":
         return []
     codes = ak.to_numpy(ak.flatten(visible))
     unusual = np.unique(np.abs(codes[~among(codes, (*_EVERYDAY, *options.visible))]))
-    return [int(code) for code in unusual if not _leaves_a_trace(int(code))]
+    warnings = []
+    for code in unusual.tolist():
+        if code in _UNSTABLE:
+            warnings.append(
+                f"The particle with PDG code {code} was never decayed, and is treated as one "
+                "visible particle, so MTGEN is not what a detector would give. It must be decayed "
+                "first: for a Les Houches file, run `mtgen generate FILE --isr -o DIR`, with "
+                "`--slha SPECTRUM` if its header has no decay tables. If it really is stable, set "
+                f"`input: {{visible: [{code}]}}` or `input: {{invisible: [{code}]}}`."
+            )
+        elif not _leaves_a_trace(code):
+            warnings.append(
+                f"The stable particle with PDG code {code} is not known to be charged or to "
+                f"interact, and is treated as visible. If it escapes, set `input: {{invisible: "
+                f"[{code}]}}`; if it is seen, `input: {{visible: [{code}]}}`."
+            )
+    return warnings
 
 
 def is_standard_hadron(code: int) -> bool:

@@ -26,7 +26,7 @@ from mtgen._io.momenta import (
     zip_objects,
 )
 from mtgen._io.values import one_per_event
-from mtgen._io.weights import read_nominal, read_number, read_variation
+from mtgen._io.weights import misnamed_shower_weight, read_nominal, read_number, read_variation
 
 
 class _Species(NamedTuple):
@@ -190,6 +190,10 @@ class EventRecord:
             return read_variation(self._columns, name, nominal)
         return None if nominal is None else read_nominal(self._columns, nominal)
 
+    def check_direction(self, variation: str, branch: str) -> None:
+        """Add a notice if the file describes this weight otherwise than the variation's name."""
+        self._warn(misnamed_shower_weight(self._columns, variation, branch))
+
     def has(self, branch: str) -> bool:
         return branch in self._columns
 
@@ -246,7 +250,7 @@ class EventRecord:
         columns = self._final_state(part)
         if part == self.layout.truth:
             columns = MaskedColumns(columns, ~self._is_invisible(columns, part))
-            self._report_unknown_neutrals(read_label(columns, part, "pdg_id"))
+            self._warn(pdg.final_state_warnings(read_label(columns, part, "pdg_id"), self._options))
         if self._is_weighted(part):
             columns = MaskedColumns(columns, read_label(columns, part, "pileup_weight") != 0)
         return columns
@@ -260,15 +264,8 @@ class EventRecord:
         codes = read_label(columns, truth, "pdg_id")
         return pdg.has_code(codes, pdg.invisible_codes(self._options))
 
-    def _report_unknown_neutrals(self, visible_codes: ak.Array) -> None:
-        for code in pdg.unknown_neutral_codes(visible_codes, self._options):
-            notice = (
-                f"The stable particle with PDG code {code} is not known to be charged or to "
-                f"interact, and is treated as visible. If it escapes, set `input: {{invisible: "
-                f"[{code}]}}`; if it is seen, `input: {{visible: [{code}]}}`."
-            )
-            if notice not in self.notices:
-                self.notices.append(notice)
+    def _warn(self, notices: Sequence[str]) -> None:
+        self.notices += [notice for notice in notices if notice not in self.notices]
 
     def _sum_of_invisibles(self) -> dict[str, ak.Array]:
         truth = self.layout.truth

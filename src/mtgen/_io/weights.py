@@ -13,6 +13,8 @@ from mtgen._io.values import holds, one_per_event
 
 # NanoAOD stores these as ratios to the nominal weight.
 _RATIOS = ("LHEScaleWeight", "LHEPdfWeight", "LHEReweightingWeight", "PSWeight")
+_SHOWER_VARIATION = re.compile(r"(?i)(isr|fsr).*?(up|down)$")
+_SHOWER_ELEMENT = re.compile(r"\[(\d+)\] is ISR=(\d+\.?\d*) FSR=(\d+\.?\d*)")
 _ELEMENT = re.compile(r"(.+)\[(\d{1,6})\]")
 
 
@@ -43,6 +45,28 @@ def read_variation(columns: Columns, name: str, nominal: str | None) -> ak.Array
     if name.startswith(_RATIOS) and nominal is not None:
         return weight * read_nominal(columns, nominal)
     return weight
+
+
+def misnamed_shower_weight(columns: Columns, variation: str, name: str) -> list[str]:
+    """A warning if ``isrUp`` or the like is not the element that the branch's title makes it.
+
+    The order of PSWeight differs between versions of NanoAOD. Up is the scale times 2.
+    """
+    branch, index = _branch_and_index(columns, name)
+    meant = _SHOWER_VARIATION.search(variation)
+    if branch != "PSWeight" or meant is None:
+        return []
+    elements = {}
+    for place, isr, fsr in _SHOWER_ELEMENT.findall(columns.title(branch)):
+        source, factor = ("isr", float(isr)) if float(isr) != 1 else ("fsr", float(fsr))
+        elements[source, "up" if factor > 1 else "down"] = int(place)
+    right = elements.get((meant[1].lower(), meant[2].lower()), index)
+    if right == index:
+        return []
+    return [
+        f"The variation {variation} is {name}, but by that branch's title it should be "
+        f"{branch}[{right}], if Up doubles the scale. The title is: {columns.title(branch).strip()}"
+    ]
 
 
 def read_number(columns: Columns, name: str) -> ak.Array:

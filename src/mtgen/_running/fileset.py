@@ -1,4 +1,4 @@
-"""From the paths and patterns that a user lists to the files that they mean."""
+"""The files of a sample: which ones the user's paths mean, and whether they belong together."""
 
 import glob
 import os
@@ -7,9 +7,12 @@ from pathlib import Path
 
 import fsspec
 
+from mtgen._config.samples import Sample
+from mtgen._config.scan import patterns_of
 from mtgen._errors import ConfigError, FileError
 from mtgen._io.containers.remote import explain_remote, is_url, url_options
 from mtgen._io.files import DEFAULT_TIMEOUT
+from mtgen._io.info import FileInfo
 
 
 def expand(sample: str, entries: Sequence[str], timeout: float = DEFAULT_TIMEOUT) -> dict[str, str]:
@@ -29,6 +32,39 @@ def expand(sample: str, entries: Sequence[str], timeout: float = DEFAULT_TIMEOUT
             first_spelling[place] = path
             files[path] = entry
     return files
+
+
+def check_files(name: str, sample: Sample, files: Sequence[FileInfo]) -> list[str]:
+    """Refuse copies among a sample's files, and warn of files that are not of one kind."""
+    _refuse_copies(name, sample, files)
+    warnings = []
+    weighted = {file.layout.has_weights: file.path for file in files if file.entries}
+    if len(weighted) > 1 and not sample.is_data:
+        warnings.append(
+            f"sample {name!r} mixes weighted events ({weighted[True]}) with events of "
+            f"weight 1 ({weighted[False]}). They likely belong in separate samples."
+        )
+    points = list(dict.fromkeys(flag for file in files for flag in file.points))
+    if len(points) > 1 and not (sample.scan or sample.point or sample.is_data):
+        pattern = next(iter(patterns_of(points)), "GenModel_NAME_{mass}_{invisible_mass}")
+        warnings.append(
+            f"sample {name!r} mixes {len(points)} mass points, such as {points[0]}, and is "
+            "normalised by the weights of them all. For a sample a point, give it "
+            f'`scan: "{pattern}"`.'
+        )
+    return warnings
+
+
+def _refuse_copies(name: str, sample: Sample, files: Sequence[FileInfo]) -> None:
+    # A file with no events still adds its Runs tree to the normalisation.
+    counted = [file for file in files if file.entries or sample.sum_of_weights == "runs"]
+    first_path: dict[str, str] = {}
+    for file in counted:
+        if first_path.setdefault(file.content, file.path) != file.path:
+            raise ConfigError(
+                f"sample {name!r} lists the same file twice: {file.path} is a copy of "
+                f"{first_path[file.content]}, so its events would count twice. List it once."
+            )
 
 
 def _location(path: str) -> str:

@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--tree", metavar="NAME", help="the tree, in a ROOT file with several")
     parser.add_argument(
-        "--weight", metavar="NAME", help="the nominal weight, in a file that does not say"
+        "--weight", metavar="NAME", help="the nominal event weight, if the file does not say which"
     )
 
 

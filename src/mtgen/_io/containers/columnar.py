@@ -11,6 +11,7 @@ import awkward as ak
 
 from mtgen._config.reading import ReadOptions
 from mtgen._config.scan import flags_among
+from mtgen._io.bookkeeping import with_bookkeeping
 from mtgen._io.chunk import Chunk
 from mtgen._io.columns import Columns
 from mtgen._io.containers.storage import Stored, modification_stamp, naming_failures
@@ -70,6 +71,7 @@ def describe(stored: Stored, options: ReadOptions) -> FileInfo:
     flags = flags_among(table.names, options.scan)
     info = replace(info, points=table.point_sums(flags, options.scan))
     if table.entries:
+        info = with_bookkeeping(info, table)
         layout = settle(info.layout, columns, options)
         info = replace(info, layout=layout, max_chunk=_max_chunk(table, layout))
     _keep_open(info, table)

@@ -11,19 +11,27 @@ from functools import partial
 from typing import IO, Any
 
 from mtgen._io.containers.storage import Stored
+from mtgen._requirements import require_package
 from mtgen._text import detect_encoding
 
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
+
+def _open_zstd(file: IO[bytes]) -> Any:
+    if sys.version_info >= (3, 14):
+        from compression import zstd
+    else:
+        require_package(
+            "backports.zstd", "1.0", "Reading a .zst file", "Install it, or use unzstd."
+        )
+        from backports import zstd
+    return zstd.open(file)
+
 
 # All four raise on a stream that ends early, which the zstandard package does not.
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[..., Any]]] = {
     "gz": (b"\x1f\x8b", gzip.open),
     "bz2": (b"BZh", bz2.open),
     "xz": (b"\xfd7zXZ\0", lzma.open),
-    "zst": (b"\x28\xb5\x2f\xfd", zstd.open),
+    "zst": (b"\x28\xb5\x2f\xfd", _open_zstd),
 }
 _BLOCK_BYTES = 1 << 20
 _MAX_EVENT_BYTES = 1 << 28

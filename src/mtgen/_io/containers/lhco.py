@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
 
 import awkward as ak
 import numpy as np
@@ -11,7 +13,10 @@ from mtgen._io.info import CrossSection
 from mtgen._io.layout import Collection, Layout, StoredMet
 from mtgen._text import fortran_float
 
-_EVENT_START = re.compile(rb"(?m)^(?:\xef\xbb\xbf)?[ \t]*0[ \t]")
+# Unless its output is cleaned, PGS marks each part of an event, and lists the generated one.
+_GENERATED = r"BeginStdhep(?s:.*?)(?:EndStdhep|\Z)"
+_MARKS = re.compile(rf"(?m)^[ \t]*(?:{_GENERATED}|(?:Begin|End)(?:Event|Reco)\b.*)")
+_EVENT_START = re.compile(rb"(?m)^(?:\xef\xbb\xbf)?[ \t]*(?:(0[ \t])|%b)" % _GENERATED.encode())
 _CROSS_SECTION = re.compile(rb"(Matched )?Integrated weight \(pb\) *: *(\S+)")
 _COLUMNS = ("type", "eta", "phi", "pt", "mass", "ntrk", "btag", "hadem")
 _TAU, _MET = 3, 6
@@ -41,7 +46,7 @@ class LHCO:
     name = "LHCO"
 
     def find_starts(self, text: bytes) -> list[int]:
-        return [match.start() for match in _EVENT_START.finditer(text)]
+        return [match.start() for match in _EVENT_START.finditer(text) if match.lastindex]
 
     def tally(self, event: bytes) -> Iterable[float]:
         return ()
@@ -53,7 +58,9 @@ class LHCO:
         found = sorted(_CROSS_SECTION.findall(scan.header), key=lambda match: match[0])
         stated = fortran_float(found[-1][1].decode("latin-1")) if found else 0.0
         banner = CrossSection(stated, "MadGraph's banner") if stated > 0 else CrossSection()
-        return Summary(_LAYOUT, banner)
+        if parse(scan.first).weight is None:
+            return Summary(_LAYOUT, banner)
+        return Summary(replace(_LAYOUT, weight="weight"), banner, nominal_weight="weight")
 
     def is_closed(self, last: bytes, is_event: bool) -> bool:
         if is_event:
@@ -64,17 +71,25 @@ class LHCO:
 
 
 def _rows(text: bytes) -> list[list[str]]:
-    lines = text.decode("utf-8-sig", "replace").splitlines()
+    lines = _MARKS.sub("", text.decode("utf-8-sig", "replace")).splitlines()
     rows = (line.partition("#")[0].replace("\ufeff", "").split() for line in lines)
     # The columns' titles may come again, with or without their "#".
     return [words for words in rows if words and "eta" not in words]
 
 
-def parse(event: bytes) -> tuple[list[int], list[list[float]]]:
-    """The event's number and trigger word, and ``_COLUMNS`` for each object."""
+class LHCOEvent(NamedTuple):
+    number: int
+    trigger: int
+    weight: float | None
+    objects: list[list[float]]
+    """A row of ``_COLUMNS`` for each."""
+
+
+def parse(event: bytes) -> LHCOEvent:
     first, *rows = _rows(event)
-    if len(first) > 3:
-        raise ValueError(f"its first row is more than 0, a number and a trigger: {' '.join(first)}")
+    if len(first) > 4:
+        row = " ".join(first)
+        raise ValueError(f"its first row is more than 0, a number, a trigger and a weight: {row}")
     objects, previous = [], 0
     for words in rows:
         if not len(_COLUMNS) < len(words) <= len(_COLUMNS) + 3 or int(words[0]) <= previous:
@@ -88,16 +103,19 @@ def parse(event: bytes) -> tuple[list[int], list[list[float]]]:
         raise ValueError(f"it has an object of type {min(unknown):g}, which LHCO does not define")
     if kinds.count(_MET) != 1:
         raise ValueError(f"it has {kinds.count(_MET)} rows of type 6, for the MET, and needs one")
-    return [int(word) for word in [*first[1:], "0", "0"][:2]], objects
+    number, trigger = (int(word) for word in [*first[1:3], "0", "0"][:2])
+    return LHCOEvent(number, trigger, fortran_float(first[3]) if first[3:] else None, objects)
 
 
-def columns_of(events: list[tuple[list[int], list[list[float]]]]) -> dict[str, ak.Array]:
-    numbers = np.array([first for first, _ in events], np.int64)
-    counts = [len(objects) for _, objects in events]
-    rows = np.array([row for _, objects in events for row in objects])
+def columns_of(events: list[LHCOEvent]) -> dict[str, ak.Array]:
+    numbers = np.array([(event.number, event.trigger) for event in events], np.int64)
+    counts = [len(event.objects) for event in events]
+    rows = np.array([row for event in events for row in event.objects])
     values, place = dict(zip(_COLUMNS, rows.T, strict=True)), np.repeat(range(len(events)), counts)
     kind = values.pop("type")
     columns = {"event": ak.Array(numbers[:, 0].copy()), "trigger": ak.Array(numbers[:, 1].copy())}
+    if events[0].weight is not None:
+        columns["weight"] = ak.Array(np.array([event.weight for event in events]))
     columns |= {f"MET.{key}": ak.Array(values[key][kind == _MET]) for key in ("pt", "phi")}
     for name, types in _TYPES.items():
         own = np.isin(kind, types)

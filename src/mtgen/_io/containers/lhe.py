@@ -58,7 +58,7 @@ class LesHouches:
         sums = WeightSums(scan.entries, *(scan.sums or [np.nan] * 4))
         cross_section = les_houches_cross_section(init, sums, text)
         is_revised = init.cross_section > 0 and cross_section.pb != init.cross_section
-        revised = frozenset(["cross-section"] * is_revised)
+        revised = frozenset(["cross-section"] if is_revised else [])
         names = self.named_weights(scan.first, _DECLARED_WEIGHT.findall(text))
         layout = replace(generator_layout(self.name, beams), revised=revised)
         return Summary(layout, cross_section, tuple(names))

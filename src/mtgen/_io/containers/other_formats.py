@@ -41,7 +41,9 @@ def not_read(path: str, head: bytes) -> FileError:
     for pattern, what, remedy in _KNOWN:
         if re.search(pattern, head[:8192], re.DOTALL):
             return _known(path, what, remedy)
-    what = "corrupt or " * bool(_PROMISES_A_FORMAT.search(path)) + "of an unknown format"
+    what = "of an unknown format"
+    if _PROMISES_A_FORMAT.search(path):
+        what = f"corrupt or {what}"
     return FileError(
         f"{path} is {what}: it does not start as ROOT, Parquet, HepMC2, "
         "HepMC3, LHE or LHCO does. Check that it is the right file."

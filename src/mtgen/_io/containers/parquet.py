@@ -123,16 +123,14 @@ class ParquetTable(Table):
     def build_events(self, info: FileInfo, span: Span, metadata: dict[str, Any]) -> ak.Array:
         from coffea.nanoevents import NanoEventsFactory
 
+        def factory(schema: Any) -> Any:
+            keys = {"entry_start": span.start, "entry_stop": span.stop, "metadata": metadata}
+            try:
+                return NanoEventsFactory.from_parquet(self._file, schemaclass=schema, **keys)
+            except UnboundLocalError:  # coffea 2025.7 fails so on a file that is already open.
+                return NanoEventsFactory.from_parquet(info.path, schemaclass=schema, **keys)
+
         if has_schema(info.format) and not any("." in name for name in self.names):
-            return nanoevents(
-                info.format,
-                lambda schema: NanoEventsFactory.from_parquet(
-                    self._file,
-                    entry_start=span.start,
-                    entry_stop=span.stop,
-                    schemaclass=schema,
-                    metadata=metadata,
-                ),
-            )
+            return nanoevents(info.format, factory)
         columns = {name: self.column(name, span) for name in self.names}
         return plain_events(columns, metadata)

@@ -20,6 +20,7 @@ from mtgen._io.containers.schemas import nanoevents
 from mtgen._io.containers.storage import Stored, damaged
 from mtgen._io.containers.table import Table
 from mtgen._io.info import FileInfo, Span, SumsBeforeSkim
+from mtgen._requirements import require_package
 
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 _USUAL_TREES = ("Events", "CollectionTree", "EventData", "Delphes", "events")
@@ -78,6 +79,9 @@ def _choose_tree(directory: Any, wanted: str | None, path: str) -> str:
 
 
 class _RootTable(Table):
+    _readable_only: dict[str, Any]
+    """Tells coffea which branches to build events of."""
+
     def __init__(self, stored: Stored, directory: Any, name: str) -> None:
         super().__init__(stored)
         self._directory = directory
@@ -88,13 +92,20 @@ class _RootTable(Table):
     def with_own_facts(self, info: FileInfo) -> FileInfo:
         if info.format == "PHYSLITE" or not info.entries:
             with suppress(KeyError, ValueError):
-                return replace(info, **_cut_bookkeepers(self._directory["MetaData"]))
+                total_weight, entries = _cut_bookkeepers(self._directory["MetaData"])
+                return replace(
+                    info,
+                    runs_sum_of_weights=total_weight,
+                    entries_before_skim=entries,
+                    sum_basis="the CutBookkeepers",
+                )
         for tree, total, count in _RECORDS:
             with suppress(KeyError):
                 record = self._directory[tree]
                 if not hasattr(record, "num_entries"):
                     continue
-                info = replace(info, runs_sum_of_weights=float(np.sum(record[total].array())))
+                stated = float(np.sum(record[total].array()))
+                info = replace(info, runs_sum_of_weights=stated, sum_basis=f"the {tree} tree")
                 return replace(info, entries_before_skim=int(np.sum(record[count].array())))
         return info
 
@@ -108,7 +119,7 @@ class _RootTable(Table):
         for flag in flags_among([*points, *(CMS_FLAG_PREFIX + x for x in models if x)], pattern):
             model = flag.removeprefix(CMS_FLAG_PREFIX)
             total, count = (
-                np.sum(runs[name].array(library="np")).item() if name in names else None
+                np.sum(ak.to_numpy(runs[name].array())).item() if name in names else None
                 for name in (f"genEventSumw_{model}", f"genEventCount_{model}")
             )
             points[flag] = SumsBeforeSkim(total, count)
@@ -126,11 +137,12 @@ class _RootTable(Table):
                 entry_stop=span.stop,
                 schemaclass=schema,
                 metadata=metadata,
+                iteritems_options=self._readable_only,
             ),
         )
 
 
-def _cut_bookkeepers(metadata: Any) -> dict[str, Any]:
+def _cut_bookkeepers(metadata: Any) -> SumsBeforeSkim:
     """As ATLAS's own algorithm has it: the latest count of all the events that were run."""
     if ak.count(metadata["IncompleteCutBookkeepersAux.cycle"].array()):
         raise ValueError("some input was read only in part")
@@ -141,7 +153,19 @@ def _cut_bookkeepers(metadata: Any) -> dict[str, Any]:
         for entry in zip(*columns, strict=True)
     ]
     _, totals, counts, *_ = zip(*latest, strict=True)
-    return {"runs_sum_of_weights": sum(totals), "entries_before_skim": sum(counts)}
+    return SumsBeforeSkim(sum(totals), sum(counts))
+
+
+def _is_readable(branch: Any) -> bool:
+    """Older coffea fails on a whole file for one branch that uproot cannot interpret."""
+    unknown = uproot.interpretation.identify.UnknownInterpretation
+    return not isinstance(branch.interpretation, unknown) and all(
+        _is_readable(member) for member in branch.branches if _is_grouped(branch)
+    )
+
+
+def _is_grouped(branch: Any) -> bool:
+    return isinstance(branch.interpretation, uproot.AsGrouped)
 
 
 def _block_end(boundaries: list[int], stop: int) -> int:
@@ -156,6 +180,7 @@ class _TTree(_RootTable):
         self._branches: dict[str, tuple[Any, tuple[str, ...]]] = {}
         """Each column's branch, and the path to it among the members of a vector."""
         self._index(self._tree)
+        self._readable_only = {"filter_branch": _is_readable}
         self.names = self._branches.keys()
 
     def _index(self, parent: Any, prefix: str = "") -> None:
@@ -176,8 +201,13 @@ class _TTree(_RootTable):
 
     def fetch(self, name: str, start: int, stop: int) -> ak.Array:
         branch, member = self._branches[name]
-        span = {"entry_start": start, "entry_stop": _block_end(branch.entry_offsets, stop)}
-        return vectors.read_member(branch, member, span) if member else branch.array(**span)
+        stop = _block_end(branch.entry_offsets, stop)
+        if not member:
+            return branch.array(entry_start=start, entry_stop=stop)
+        # uproot fails on a range of objects that ends where another basket starts.
+        while stop < self.entries and stop in branch.entry_offsets:
+            stop += 1
+        return vectors.read_member(branch, member, {"entry_start": start, "entry_stop": stop})
 
     def title(self, name: str) -> str:
         return str(self._branches[name][0].title) if name in self._branches else ""
@@ -202,6 +232,12 @@ class _RNTuple(_RootTable):
         paths = _field_paths(self._tree.field_records)
         self._paths = paths | {as_in_a_ttree(name): path for name, path in paths.items()}
         self.names = self._paths.keys()
+        self._readable_only = {}
+        self._type_names = {
+            (record.field_name,): record.type_name
+            for index, record in enumerate(self._tree.field_records)
+            if record.parent_field_id == index
+        }
         clusters = self._tree.cluster_summaries
         self._boundaries = [0, *(c.num_first_entry + c.num_entries for c in clusters)]
 
@@ -210,9 +246,13 @@ class _RNTuple(_RootTable):
         return field.array(entry_start=start, entry_stop=_block_end(self._boundaries, stop))
 
     def list_dtype(self, name: str) -> np.dtype[Any] | None:
-        stated = self._tree[".".join(self._paths[name])].typename
-        found = _RNTUPLE_LIST.fullmatch(stated)
+        found = _RNTUPLE_LIST.fullmatch(self._type_names.get(self._paths[name], ""))
         return np.dtype({"float": "float32"}.get(found[1], found[1])) if found else None
+
+    def build_events(self, info: FileInfo, span: Span, metadata: dict[str, Any]) -> ak.Array:
+        wanted = f"Giving {info.path}, an RNTuple, to your own code as NanoEvents"
+        require_package("coffea", "2025.11", wanted, "A run with a config alone does not need it.")
+        return super().build_events(info, span, metadata)
 
     def count_values(self, name: str) -> int:
         sample = self.fetch(name, 0, 1)

@@ -60,6 +60,8 @@ def text_columns(
     for number, text in enumerate(texts, start + 1):
         with blaming(info.path, f"event {number}"):
             events.append(lhco.parse(text))
+            if (events[-1].weight is None) == bool(info.nominal_weight):
+                raise ValueError("of this event and the first, only one has a weight")
     return TextColumns(info.path, lhco.columns_of(events))
 
 

@@ -1,5 +1,6 @@
 """Describes HepMC and Les Houches files, and streams them in chunks."""
 
+import hashlib
 import math
 import re
 import zlib
@@ -24,7 +25,10 @@ from mtgen._io.layout import Layout
 _CHUNK_BYTES = 1 << 24
 _SPAN_BYTES = 1 << 26
 _MAX_SEEK_POINTS = 1000
-_LHCO_EVENT = re.compile(r"(?m)^[ \t]*0([ \t]+-?\d+){1,2}[ \t]*(#.*)?[\r\n]\s*\d+[ \t]+\d[ \t]")
+# An event's row, with its number, trigger word and weight, and then the start of an object's.
+_LHCO_EVENT = re.compile(
+    r"(?m)^[ \t]*0([ \t]+-?\d+){1,2}([ \t]+[-+.\deEdD]+)?[ \t]*(#.*)?[\r\n]\s*\d+[ \t]+\d[ \t]"
+)
 
 
 def _dialect(stream: TextStream, path: str) -> Dialect:
@@ -83,11 +87,13 @@ def describe(stored: Stored, options: ReadOptions) -> FileInfo:
         f"{stored.path} lacks its closing line, so the job that wrote it may have stopped early. "
         f"Its {scan.entries:,} events are whole, and are used."
     )
+    ends = hashlib.sha256(scan.first + scan.last).hexdigest()
     info = replace(
         info,
         entries=scan.entries,
         layout=Layout(dialect.name),
         identity=f"{stored.fingerprint}-{scan.checksum:08x}",
+        text_digest=f"{ends[:24]}-{scan.checksum:08x}",
         notices=() if is_closed else (unclosed,),
         seek_points=tuple(scan.seek_points) or ((0, 0),),
     )

@@ -8,18 +8,21 @@ import awkward as ak
 from mtgen._config.reading import ReadOptions
 from mtgen._errors import FileError
 from mtgen._io import pdg
-from mtgen._io.columns import Columns
+from mtgen._io.columns import Columns, SlicedColumns
 from mtgen._io.formats.flat import FLAT
 from mtgen._io.formats.recognition import unit_is_assumed
 from mtgen._io.guesses import BY_NAME
 from mtgen._io.layout import INVISIBLES, Layout
 from mtgen._io.momenta import read_label
+from mtgen._io.record import EventRecord
 from mtgen._io.values import holds
 from mtgen._io.weights import read_nominal
 
 _SAMPLE_ENTRIES = 200
 # A typical object has tens of GeV, which is tens of thousands of MeV.
 _SUSPICIOUS_PT = 2000.0
+_NOTICEABLE_PT = 10.0
+DELPHES_GENERATOR_MET = "GenMissingET"
 
 
 def settle(layout: Layout, columns: Columns, options: ReadOptions) -> Layout:
@@ -38,10 +41,21 @@ def settle(layout: Layout, columns: Columns, options: ReadOptions) -> Layout:
             f"{columns.file} states no unit, and its momenta look like MeV. Say which it is in "
             "a config: `input: {unit: MeV}` or `input: {unit: GeV}`."
         )
-    if layout.weight and layout.weight_basis == BY_NAME and _is_zero(columns, layout.weight):
+    if layout.weight and layout.weight_basis == BY_NAME and is_zero(columns, layout.weight):
         notice = (
             f"{layout.weight} is 0 in the first events of {columns.file}, as it may be in data. "
-            "If it is no weight, set `input: {weight: none}`."
+            "If it is data, set `is_data: true`; if it is no weight, `input: {weight: none}`."
+        )
+        if options.is_data:
+            layout = replace(layout, weight=None)
+        else:
+            layout = replace(layout, notices=(*layout.notices, notice))
+    if layout.met == DELPHES_GENERATOR_MET and misses_new_invisibles(layout, columns, options):
+        notice = (
+            f"{DELPHES_GENERATOR_MET} leaves out only neutrinos, so it counts neutralinos and "
+            "other invisible particles as visible. GenJet usually does too. For the generator's "
+            "true jets and MET, set `input: {particles: Particle, met: invisibles}` and "
+            "`jets: {source: cluster}`."
         )
         layout = replace(layout, notices=(*layout.notices, notice))
     if layout.format == FLAT and layout.truth and not (layout.has_met or layout.has_jets):
@@ -51,7 +65,20 @@ def settle(layout: Layout, columns: Columns, options: ReadOptions) -> Layout:
     return layout
 
 
-def _is_zero(columns: Columns, weight: str) -> bool:
+def misses_new_invisibles(layout: Layout, columns: Columns, options: ReadOptions) -> bool:
+    """Whether Delphes' generator MET lacks invisibles other than neutrinos, as most cards' does."""
+    if not layout.truth or DELPHES_GENERATOR_MET not in layout.mets:
+        return False
+    first = SlicedColumns(columns, slice(_SAMPLE_ENTRIES))
+    stored = EventRecord(first, replace(layout, met=DELPHES_GENERATOR_MET), options).met()
+    of_invisibles = replace(layout, met=INVISIBLES)
+    true = EventRecord(first, of_invisibles, options).met()
+    seen_neutrinos = options.model_copy(update={"visible": (*options.visible, *pdg.NEUTRINOS)})
+    new = EventRecord(first, of_invisibles, seen_neutrinos).met()
+    return holds((new.pt > _NOTICEABLE_PT) & ((stored - true).pt > new.pt / 2))
+
+
+def is_zero(columns: Columns, weight: str) -> bool:
     values = read_nominal(columns, weight)[:_SAMPLE_ENTRIES]
     return holds(values == 0) and not holds(values != 0)
 
