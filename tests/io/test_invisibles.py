@@ -38,7 +38,7 @@ def test_unknown_neutrals_are_reported_until_listed(tmp_path, toys, code):
 
 
 @pytest.mark.parametrize(
-    "code", [22, 25, 130, -2112, 421, 9010221, 2101, 1000024, 1000015, 1000010020]
+    "code", [15, 22, 130, -2112, 421, 9010221, 2101, 1009213, 1000010020]
 )
 def test_known_and_charged_particles_pass_quietly(tmp_path, toys, code):
     found = record(with_particle(tmp_path, toys, code)[0])
@@ -50,3 +50,16 @@ def test_a_default_invisible_can_be_made_visible(tmp_path, toys):
     found = record(files.write_lhe(tmp_path / "a", toys[:1]), visible=[files.LSP])
     assert ak.num(found.particles()).tolist() == [6]
     np.testing.assert_allclose(xy(found.met()), [toys[0].particles[10].p[:2]])
+
+
+@pytest.mark.parametrize("code", [6, -24, 23, 25, 1000021, -2000002, 1000013, 1000023, 1000024])
+def test_a_particle_that_was_never_decayed_gets_a_warning_with_the_remedy(tmp_path, toys, code):
+    path = with_particle(tmp_path, toys, code)[0]
+    found = record(path)
+    assert ak.num(found.particles()).tolist() == [4]
+    (notice,) = found.notices
+    assert f"code {abs(code)} was never decayed" in notice
+    assert "mtgen generate" in notice
+    long_lived = record(path, visible=[code])
+    long_lived.particles()
+    assert long_lived.notices == []
