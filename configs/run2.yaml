@@ -1,8 +1,8 @@
 # A search laid out as for Run 2: two eras of data, skimmed backgrounds, and a scan of two masses.
-# Its inputs are toys, which run2_inputs.py makes in a few seconds:
+# Its inputs are toys. After `mtgen init`, make them and run:
 #
-#   python run2_inputs.py
-#   mtgen run run2.yaml -o run2
+#   python examples/configs/run2_inputs.py
+#   mtgen run examples/configs/run2.yaml -o run2
 #   mtgen limit run2
 
 luminosity_fb: {2017: 41.5, 2018: 59.8}
