@@ -23,6 +23,7 @@ from mtgen._config.fields import (
     offered,
     spellings,
 )
+from mtgen._config.filesets import with_variations_as_samples
 from mtgen._config.histograms import Binning, ChiScan, Histograms
 from mtgen._config.messages import explain
 from mtgen._config.objects import CLUSTERING_KEYS, KINDS, STORED_JET_KEYS, Jets, OptionalObjects
@@ -74,47 +75,62 @@ class Config(Section):
     """An mtgen run. Momenta and masses are in GeV."""
 
     format_version: Annotated[int, Field(ge=1), AS_NUMBER] = FORMAT_VERSION
+    """The version of the config's format. A newer one than mtgen knows is refused."""
     samples: dict[Annotated[str, Field(min_length=1)], Sample] = Field(default_factory=dict)
-    """Samples by name, or the path of a coffea fileset JSON."""
+    """The samples by name, or the path of a coffea fileset's JSON file."""
     luminosity_fb: Annotated[float | dict[str, float], by_era(Positive)] | None = None
     """Simulated samples are scaled to this, in 1/fb: one number, or one for each era."""
     luminosity_uncertainty: Fraction | None = None
-    """Its relative error, for bands, limits and fits."""
+    """The luminosity's relative uncertainty, such as 0.016, for bands, limits and fits."""
     chi: NonNegative = 0.0
-    """The trial mass of each invisible particle."""
+    """χ, the trial mass of each invisible particle."""
     met: Annotated[Met, spellings(Met, None, _OWN_MET), offered(Met)] = "auto"
-    """The file's MET, or minus the vector sum of pT over F."""
+    """`measured` is the file's MET, or the sum of a generator's invisible particles. `balanced` is
+    minus the summed pT of F. `auto` is measured where the file has a MET."""
     jets: Jets = Field(default_factory=Jets)
+    """Where jets come from, and their cuts. The defaults are the paper's."""
     electrons: OptionalObjects = None
+    """Turns electrons on, as members of F or for a veto: `true`, or their cuts."""
     muons: OptionalObjects = None
+    """Turns muons on, likewise."""
     photons: OptionalObjects = None
+    """Turns photons on, likewise."""
     detector: OptionalDetector = None
-    """A parametrised response for generator-level input: cms, atlas, or your own numbers."""
+    """A parametrised response for generator-level files: `cms`, `atlas`, or your own numbers."""
     history: bool = False
     """Build F only from particles that descend from the two parents."""
     selection: Cuts = Field(default_factory=dict)
-    """Cuts before the search, in the cutflow's order."""
+    """Cuts that come before MTGEN is computed. Each is a row of the cutflow, in the order given."""
     regions: dict[str, Cuts] = Field(default_factory=dict)
-    """Named sets of cuts, which may also use mtgen, mttgen and the variants."""
+    """Named sets of further cuts, which may also use `mtgen`, `mttgen` and the variants."""
     blind: Names = ()
     """Regions whose data are left out of the result."""
     scale_factors: ScaleFactors = Field(default_factory=dict)
-    """Branches that multiply simulation's weight, by name."""
+    """Branches that multiply the weight of simulated events, each under a name of your own."""
     variations: Variations = Field(default_factory=Variations)
+    """Systematic variations of the weight and of the jet energy scale."""
     variants: dict[str, Variant] = Field(default_factory=dict)
-    """Further histograms, by name."""
+    """Relatives of MTGEN. Each gives a histogram and a per-event column under its name."""
     chi_scan: ChiScan | None = None
-    """Evenly spaced values of chi, for the histogram mtgen_vs_chi."""
+    """2 to 200 evenly spaced values of χ, for the histogram `mtgen_vs_chi`: a list, or `{start,
+    stop, step}`. An event is filled at every χ or at none."""
     binning: Binning = Field(default_factory=Binning)
+    """The bins of every histogram in GeV that has none of its own."""
     histograms: Histograms = Field(default_factory=dict)
-    """Of any quantity of a region, or of two, each with bins of its own."""
+    """Further histograms by name, of any quantity that a region can cut on, or of two."""
     groups: dict[Name, Group] = Field(default_factory=dict)
+    """Samples that are added up and drawn as one. No stored sum changes."""
     label: Label = Field(default_factory=Label)
+    """The text above each plot."""
     engine: Annotated[Engine, spellings(Engine), offered(Engine)] = "auto"
+    """As for `mtgen.mtgen`. `broadcast` and `reference` stop the run at an event with too many
+    objects for them."""
     budget: Annotated[int, Field(ge=1, le=2**62), AS_NUMBER] | None = None
-    """The search's work budget for one event."""
+    """The most work that the search may spend on one event, as for `mtgen.mtgen`."""
     input: ReadOptions = Field(default_factory=ReadOptions)
+    """Trees, branches, units and invisible particles."""
     run: RunSettings = Field(default_factory=RunSettings)
+    """The executor, its workers and the size of chunks."""
 
     @model_validator(mode="before")
     @classmethod
@@ -136,6 +152,11 @@ class Config(Section):
     def _empty_block(cls, block: Any) -> Any:
         """As left behind when all of a block's lines are commented out."""
         return {} if block is None else block
+
+    @field_validator("samples", mode="before")
+    @classmethod
+    def _one_sample_a_variation(cls, samples: Any) -> Any:
+        return with_variations_as_samples(samples)
 
     @field_validator("variants")
     @classmethod

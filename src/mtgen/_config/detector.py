@@ -40,19 +40,20 @@ class Resolution(Section):
     """The terms of a relative resolution, which add in quadrature. Jets take pT for E."""
 
     constant: Steps = Field(default={0.0: 0.0})
-    """A fraction, or fractions by the pT from which each holds."""
+    """The constant term: a fraction, or fractions by the pT from which each holds."""
     stochastic: NonNegative = 0.0
-    """Over the square root of E."""
+    """The term that is divided by the square root of E."""
     noise: NonNegative = 0.0
-    """Over E."""
+    """The term that is divided by E."""
     slope: Fraction = 0.0
-    """Times pT."""
+    """The term that is multiplied by pT."""
 
 
 class JetResponse(Section):
     """How jets are measured."""
 
     resolution: Annotated[Resolution, _number_means("constant", Resolution)] = Resolution()
+    """The relative resolution in pT. A number is its constant term."""
     scale: Annotated[float, Field(ge=0.5, le=2), AS_NUMBER] = 1.0
     """The mean of measured over true pT."""
 
@@ -61,11 +62,14 @@ class ParticleResponse(Section):
     """How electrons, muons or photons are found and measured."""
 
     efficiency: Steps = Field(default={0.0: 1.0})
-    """A fraction, or fractions by the |eta| from which each holds."""
+    """A fraction, or fractions by the |η| from which each holds."""
     resolution: Annotated[Resolution, _number_means("constant", Resolution)] = Resolution()
+    """The relative resolution. A number is its constant term."""
     isolation: NonNegative | None = None
-    """The most pT of hadrons and photons within isolation_dr, over the object's own."""
+    """The most pT of hadrons and photons within `isolation_dr`, over the object's own. `null` is no
+    limit."""
     isolation_dr: Positive = 0.5
+    """The radius of the isolation cone."""
 
 
 class ElectronResponse(ParticleResponse):
@@ -79,27 +83,33 @@ class MetWidth(Section):
     """A resolution in GeV: constant + stochastic times the square root of the summed ET."""
 
     constant: Number = 0.0
+    """The constant term, in GeV."""
     stochastic: NonNegative = 0.0
+    """The factor on the square root of the summed ET."""
 
 
 class MetResponse(Section):
     """The whole resolution of MET, with that of the jets in it."""
 
     along: Annotated[MetWidth, _number_means("constant", MetWidth)] = MetWidth()
-    """Along the true MET."""
+    """The resolution along the true MET. A number is its constant term."""
     across: Annotated[MetWidth, _number_means("constant", MetWidth)] = MetWidth()
+    """The resolution across the true MET."""
     pileup: NonNegative = 0.0
-    """In GeV. It adds to both in quadrature."""
+    """A further width in GeV, which adds to both in quadrature."""
 
 
 class TagCurve(Section):
     """The probability of a tag: height tanh(rise pT) / (1 + fall pT) + slope pT."""
 
     height: NonNegative = 0.0
+    """The overall factor. Alone, it is the probability."""
     rise: Positive | None = None
-    """Without it the tanh is 1."""
+    """How fast the curve turns on, in 1/GeV. Without it the tanh is 1."""
     fall: NonNegative = 0.0
+    """How fast it falls at high pT, in 1/GeV."""
     slope: NonNegative = 0.0
+    """The linear term, in 1/GeV."""
 
     @model_validator(mode="after")
     def _is_a_probability(self) -> "TagCurve":
@@ -115,9 +125,13 @@ class Tagging(Section):
     """How often jets of each flavour are b-tagged."""
 
     b: TagRate = TagCurve(height=1.0)
+    """The rate for b jets: a probability, or a curve in pT."""
     c: TagRate = TagCurve()
+    """The rate for c jets."""
     light: TagRate = TagCurve()
+    """The rate for other jets."""
     eta_max: Positive = 2.5
+    """No jet beyond this |η| is tagged."""
     match_dr: Positive = 0.3
     """A jet takes the flavour of a b or c hadron closer than this."""
 
@@ -170,12 +184,19 @@ class Detector(Section):
     preset: Preset | None = Field(default=None, exclude=True)
     """The numbers to start from. A result stores the numbers, and not this name."""
     seed: Annotated[int, Field(ge=0, lt=2**53), AS_NUMBER] = 1
+    """The seed of the random smearing."""
     jets: JetResponse = JetResponse()
+    """The response to jets."""
     electrons: ElectronResponse = ElectronResponse()
+    """The response to electrons."""
     muons: ParticleResponse = ParticleResponse()
+    """The response to muons."""
     photons: ParticleResponse = ParticleResponse()
+    """The response to photons."""
     met: MetResponse = MetResponse()
+    """The resolution of MET."""
     btag: Tagging = Tagging()
+    """The b-tagging rates."""
 
     @model_validator(mode="before")
     @classmethod

@@ -16,9 +16,13 @@ class Binning(Section):
     """Equal bins, or any ``edges``. What falls outside is kept in the underflow and overflow."""
 
     bins: Annotated[int, Field(ge=1, le=MAX_BINS), AS_NUMBER] = 500
+    """The number of equal bins."""
     low: Number = 0.0
+    """The lower edge of the first bin."""
     high: Number = 5000.0
+    """The upper edge of the last bin."""
     edges: Annotated[tuple[Number, ...], Field(min_length=2, max_length=MAX_BINS)] | None = None
+    """All the edges, in the place of `bins`, `low` and `high`. A bare list means this."""
 
     @model_validator(mode="before")
     @classmethod
@@ -46,9 +50,9 @@ class Histogram(Section):
     """One quantity of the events, or two against each other."""
 
     of: Annotated[Names, Field(max_length=2)] = ()
-    """By default, the quantity that the histogram is named after."""
+    """One quantity or two. By default, the one that the histogram is named after."""
     binning: tuple[Binning, ...] = ()
-    """One for each quantity. For a single one, its keys may stand here directly."""
+    """The bins of each quantity. For a single one, their keys may stand here directly."""
 
     @model_validator(mode="before")
     @classmethod
@@ -82,8 +86,11 @@ class ChiSteps(Section):
     """From start to stop inclusive, in GeV."""
 
     start: NonNegative = 0.0
+    """The first value."""
     stop: Positive
+    """The last value."""
     step: Positive
+    """The distance between values."""
 
 
 def _expand_steps(value: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 
 from mtgen._config.config import Config, keys_for_source, parse_config
 from mtgen._config.document import KeyPath, read_document
+from mtgen._config.filesets import is_fileset
 from mtgen._config.samples import absolute_path, with_anchored_mask
 from mtgen._errors import ConfigError
 
@@ -54,7 +55,7 @@ def load_config(source: ConfigSource) -> Config:
 
 def _from_keys(keys: dict[str, Any], folder: Path, lines: Mapping[KeyPath, int]) -> Config:
     samples_folder = folder
-    if _is_fileset(keys):
+    if is_fileset(keys):
         keys = {"samples": keys}
     elif isinstance(keys.get("samples"), str | os.PathLike):
         fileset = absolute_path(os.fspath(keys["samples"]), folder)
@@ -67,16 +68,3 @@ def _from_keys(keys: dict[str, Any], folder: Path, lines: Mapping[KeyPath, int])
     if "lumi_mask" in config.selection:
         anchored["selection"] = with_anchored_mask(config.selection, folder)
     return config.model_copy(update=anchored).with_cross_sections()
-
-
-def _is_fileset(keys: Mapping[str, Any]) -> bool:
-    """Whether every entry lists files. A dataset may well be called "muons" or "jets"."""
-    return (
-        bool(keys)
-        and not keys.keys() & {"samples", "histograms", "blind", "scale_factors", "weights"}
-        and all(
-            (isinstance(entry, list) and all(isinstance(file, str) for file in entry))
-            or (isinstance(entry, dict) and "files" in entry)
-            for entry in keys.values()
-        )
-    )

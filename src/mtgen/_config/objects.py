@@ -47,7 +47,7 @@ class BTag(Section):
     """Which stored jets count as b-tagged."""
 
     branch: Branch
-    """The jets' score, such as btagDeepFlavB."""
+    """The jets' score, such as `btagDeepFlavB`."""
     min: Number
     """The least score of a tagged jet."""
 
@@ -56,28 +56,33 @@ class Jets(Section):
     """Where jets come from, and which of them join F."""
 
     source: Annotated[Source, spellings(Source), offered(Source)] = "auto"
-    """Cluster the visible particles, take stored jets, or take the particles as they are."""
+    """`cluster` the visible particles, take the `stored` jets, or take the `particles` as they
+    are."""
     algorithm: Annotated[
         Algorithm, spellings(Algorithm, _ALGORITHM_SYNONYMS), offered(Algorithm)
     ] = "kt"
+    """The clustering algorithm. `durham` and `ee_genkt` are for lepton colliders."""
     radius: Annotated[float, Field(gt=0, le=1000), AS_NUMBER] = 1.0
+    """The jet radius R. `durham` has none."""
     power: Number | None = None
-    """The exponent p of ee_genkt: 1 is like kT, 0 like Cambridge, -1 like anti-kT."""
+    """The exponent p of `ee_genkt`: 1 is like kT, 0 like Cambridge, -1 like anti-kT."""
     exclusive_jets: Annotated[int, Field(ge=1, le=10_000), AS_NUMBER] | None = None
-    """For durham: cluster to this many jets."""
+    """For `durham`: cluster to this many jets. An event with fewer particles keeps them all."""
     y_cut: Positive | None = None
-    """For durham: cluster until all pairs have a y above this."""
+    """For `durham`: cluster until all pairs have a y above this."""
     pt_min: NonNegative = 10.0
-    """In GeV."""
+    """Jets need a pT above this, in GeV."""
     eta_max: UpperLimit = 2.0
-    """The cut on |eta|, or null for none."""
+    """Jets need an |η| below this. `null` is no cut."""
     btag: BTag | None = None
+    """Which stored jets count as b-tagged."""
     cuts: dict[Branch, Range] = Field(default_factory=dict)
-    """On further branches of stored jets, such as jetId."""
+    """Ranges of further branches of stored jets, as in `{jetId: {min: 2}}`."""
     only_b: bool = False
-    """Take only the b-tagged jets into F. The others are still counted."""
+    """Take only the b-tagged jets into F. The others still count in `n_jets` and `ht`."""
     leading: Annotated[int, Field(ge=1, le=10_000), AS_NUMBER] | None = None
-    """Take only this many of the hardest jets into F. The others are still counted."""
+    """Take only this many of the hardest jets into F. The others still count in `n_jets` and
+    `ht`."""
 
     @model_validator(mode="after")
     def _parameters_suit_algorithm(self) -> "Jets":
@@ -94,24 +99,31 @@ class Jets(Section):
 
     @property
     def names_a_clustering(self) -> bool:
-        """Whether the algorithm or its parameters differ from the paper's."""
+        """Whether the user wrote an algorithm or one of its parameters, even at its default."""
         fields = type(self).model_fields
-        return any(getattr(self, key) != fields[key].default for key in CLUSTERING_KEYS)
+        # The config in a result's summary spells out every key, whoever chose its value.
+        if self.model_fields_set >= {*CLUSTERING_KEYS, "source", "pt_min", "eta_max"}:
+            return any(getattr(self, key) != fields[key].default for key in CLUSTERING_KEYS)
+        written = self.model_fields_set & set(CLUSTERING_KEYS)
+        return any(getattr(self, key) is not None for key in written)
 
 
 class ObjectCuts(Section):
     """Which electrons, muons or photons join F."""
 
     pt_min: NonNegative = 10.0
-    """In GeV."""
+    """They need a pT above this, in GeV."""
     eta_max: UpperLimit = 2.5
-    """The cut on |eta|, or null for none."""
+    """They need an |η| below this. `null` is no cut."""
     cuts: dict[Branch, Range] = Field(default_factory=dict)
-    """On further branches, such as looseId. True counts as 1."""
+    """Ranges of further branches, in the file's own units, as in `{looseId: {min: 1}}`. True counts
+    as 1."""
     overlap_dr: NonNegative = 0.4
-    """A stored jet closer than this to one of these objects is taken to be that object."""
+    """A stored jet within this ΔR of one of these objects is taken to be that object, and
+    removed."""
     include: bool = True
-    """With false they are counted, and jets are cleaned of them, but they stay out of F."""
+    """With `false` they stay out of F, as for a veto. They are still counted, and jets are still
+    cleaned of them."""
 
 
 def _switch(value: Any) -> Any:

@@ -7,7 +7,6 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Discriminator,
-    Field,
     PrivateAttr,
     Tag,
     field_validator,
@@ -16,7 +15,9 @@ from pydantic import (
 
 
 class _Block(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", coerce_numbers_to_str=True, use_attribute_docstrings=True
+    )
 
     def given(self) -> dict[str, str]:
         return self.model_dump(exclude_none=True)
@@ -26,18 +27,31 @@ class ObjectBranches(_Block):
     """The branch of each component: pt, eta, phi or px, py, pz; then mass or energy."""
 
     pt: str | None = None
+    """The transverse momentum."""
     eta: str | None = None
+    """The pseudorapidity."""
     phi: str | None = None
+    """The azimuth, in radians."""
     px: str | None = None
+    """The momentum along x."""
     py: str | None = None
+    """The momentum along y."""
     pz: str | None = None
-    mass: str | None = Field(default=None, description="With neither this nor energy: massless.")
+    """The momentum along the beam."""
+    mass: str | None = None
+    """The mass. With neither this nor `energy`, the objects are massless."""
     energy: str | None = None
-    charge: str | None = Field(default=None, description="A branch, or 'sign' for that of pt.")
+    """The energy."""
+    charge: str | None = None
+    """The charge, which leptons need: a branch, or `sign` where the sign of pT holds it."""
     pdg_id: str | None = None
-    status: str | None = Field(default=None, description="Only objects with status 1 are taken.")
-    origin: str | None = Field(default=None, description="0 or 1 for the parent, -1 for the rest.")
-    pileup_weight: str | None = Field(default=None, description="Scales each four-momentum.")
+    """The PDG code. Particles that have one are taken to be a generator's."""
+    status: str | None = None
+    """For particles: only those with status 1 are taken."""
+    origin: str | None = None
+    """For `history`: 0 or 1 for the parent that a particle descends from, and -1 for the rest."""
+    pileup_weight: str | None = None
+    """For particles: a factor on each four-momentum, such as the PUPPI weight."""
 
     @model_validator(mode="before")
     @classmethod
@@ -64,9 +78,13 @@ class MetBranches(_Block):
     """The branches of the missing transverse momentum: pt and phi, or px and py."""
 
     pt: str | None = None
+    """Its size."""
     phi: str | None = None
+    """Its azimuth, in radians."""
     px: str | None = None
+    """Its x component."""
     py: str | None = None
+    """Its y component."""
 
     @model_validator(mode="after")
     def _one_set_of_coordinates(self) -> "MetBranches":
@@ -96,33 +114,38 @@ _Codes = Annotated[tuple[int, ...], BeforeValidator(_listed)]
 
 
 class ReadOptions(_Block):
-    """How files are read. Whatever is left out comes from the file's format."""
+    """How files are read. Each key replaces the choice of the file's format. A key that has no
+    effect on any file gets a warning."""
 
-    tree: str | None = Field(
-        default=None, description="The TTree or RNTuple, where a file has several."
-    )
-    unit: Literal["GeV", "MeV"] | None = Field(default=None, description="The unit of a flat file.")
-    jets: _Objects | None = Field(default=None, description="A collection's name, or its branches.")
-    particles: _Objects | None = Field(
-        default=None, description="What is clustered, or taken as it is."
-    )
+    tree: str | None = None
+    """The TTree or RNTuple. By default `Events`, `CollectionTree`, `EventData`, `Delphes`,
+    `events`, or the only one."""
+    unit: Literal["GeV", "MeV"] | None = None
+    """The unit of a flat file."""
+    jets: _Objects | None = None
+    """The stored jets: a collection's name, such as `FatJet` or `GenJet`, or its branches."""
+    particles: _Objects | None = None
+    """The particles that are clustered, or taken as they are: a collection's name, or its
+    branches."""
     electrons: _Objects | None = None
+    """The electrons: a collection's name, or its branches."""
     muons: _Objects | None = None
+    """The muons, likewise."""
     photons: _Objects | None = None
-    met: _Met | None = Field(
-        default=None, description="One of the file's MET choices, or its branches."
-    )
-    weight: str | None = Field(
-        default=None, description="The event weight's branch or name, or 'none'."
-    )
-    pileup_weights: bool = Field(default=True, description="Apply the candidates' pile-up weights.")
-    invisible: _Codes = Field(default=(), description="Further PDG codes that escape unseen.")
-    visible: _Codes = Field(
-        default=(), description="PDG codes that are seen, whatever the default."
-    )
-    parents: _Codes = Field(
-        default=(), description="PDG codes of the pair, for the generator history."
-    )
+    """The photons, likewise."""
+    met: _Met | None = None
+    """The measured MET: a name that `mtgen inspect` offers, `invisibles`, or its branches."""
+    weight: str | None = None
+    """The nominal event weight: a branch, an element such as `mc_weights[3]`, a named weight of
+    HepMC or LHE, or `none`. At the top level it applies to simulation only."""
+    pileup_weights: bool = True
+    """With `false`, particle-flow candidates are not scaled by their pile-up weights."""
+    invisible: _Codes = ()
+    """Further PDG codes of particles that escape unseen."""
+    visible: _Codes = ()
+    """PDG codes of particles that are stable and seen, whatever the default."""
+    parents: _Codes = ()
+    """The PDG codes of the two parents, for `history`."""
 
     # What a reader needs to know of the sample. They are no keys of the block.
     _scan: str | None = PrivateAttr(default=None)

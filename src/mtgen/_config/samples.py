@@ -1,10 +1,9 @@
-"""The config's ``samples``, in our own form or in that of a coffea fileset."""
+"""The config's ``samples``."""
 
 import glob
 import os
 import re
 from collections.abc import Mapping
-from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -22,6 +21,8 @@ from pydantic_core import to_jsonable_python
 from mtgen._config.cross_sections import CrossSectionTable
 from mtgen._config.detector import OwnDetector
 from mtgen._config.fields import Colour, Name, NonNegative, Positive, Section, offered, spellings
+from mtgen._config.filesets import file_list, metadata_name, sample_keys
+from mtgen._config.filesets import keys_from_metadata as keys_from_metadata
 from mtgen._config.objects import Branch, BTag, ObjectCuts
 from mtgen._config.reading import ReadOptions
 from mtgen._config.scan import ScanPattern, ScanPoint, placeholders
@@ -32,44 +33,28 @@ OwnSource = Literal["cluster", "stored", "particles"]
 OwnMet = Literal["measured", "balanced"]
 WeightSum = Literal["events", "runs"]
 
-_COFFEA_CACHES = ("form", "compressed_form", "did", "preload", "format")
-_METADATA_KEYS = {
-    "cross_section_pb": "cross_section_pb",
-    "cross_section": "cross_section_pb",
-    "xsec": "cross_section_pb",
-    "chi": "chi",
-    "year": "era",
-    "is_data": "is_data",
-    "isData": "is_data",
-}
 _FINITE = Field(allow_inf_nan=False)
-_PATH_AND_TREE = re.compile(r"(.+\.root):([^:]+)")
-
-
-def _as_list(files: Any) -> Any:
-    listed = [files] if isinstance(files, str | os.PathLike) else files or []
-    if not isinstance(listed, list | tuple):
-        return listed
-    return [os.fspath(file) if isinstance(file, os.PathLike) else file for file in listed]
-
-
 FileName = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 
 
 class SampleJets(Section):
-    """The algorithm and the cuts on pT and eta are the same for all samples."""
+    """A sample's own keys for jets. The algorithm and the cuts on pT and η are common to all."""
 
     source: Annotated[OwnSource, spellings(OwnSource), offered(OwnSource)] | None = None
+    """Where this sample's jets come from."""
     btag: BTag | None = None
+    """Which of its stored jets count as b-tagged."""
     cuts: dict[Branch, Range] | None = None
+    """Ranges of further branches of its stored jets."""
 
 
 class Alternative(Section):
     """What makes a sample a systematic variation of another, as with another shower."""
 
     of: Name
+    """The name of the nominal sample."""
     name: Name
-    """The variation's. Names that differ only by ending in Up and Down are a pair."""
+    """The variation's name. Names that differ only by ending in Up and Down are a pair."""
 
 
 def _word_or_number(given: Any) -> Any:
@@ -79,13 +64,13 @@ def _word_or_number(given: Any) -> Any:
 
 
 class Sample(Section):
-    """The files of one process or data set."""
+    """The files of one process or data set. Flags override its `chi`, `met` and `jets.source`."""
 
     files: Annotated[
         tuple[FileName, ...],
-        BeforeValidator(_as_list, json_schema_input_type=str | list[str] | dict[str, Any]),
+        BeforeValidator(file_list, json_schema_input_type=str | list[str] | dict[str, Any]),
     ] = ()
-    """Paths, globs or URLs. Relative paths start at the config's folder."""
+    """Paths, globs or URLs. `~` is expanded, and relative paths start at the config's folder."""
     era: Name | None = None
     """The data-taking period, such as 2018 or 2016_PreVFP. By default the metadata's year."""
     cross_section_pb: Annotated[
@@ -105,29 +90,35 @@ class Sample(Section):
     """Overrides the top-level selection, key by key. An empty list or null waives a cut, and
     `triggers: []` waives the regions' triggers too."""
     chi: NonNegative | None = None
-    """Overrides the top-level chi."""
+    """Overrides the top-level `chi`."""
     jets: SampleJets | None = None
-    """Overrides these keys of the top-level jets."""
+    """Overrides these keys of the top-level `jets`."""
     electrons: ObjectCuts | None = None
-    """Overrides the keys that it has of the top-level electrons. So do muons and photons."""
+    """Overrides the top-level `electrons`, key by key."""
     muons: ObjectCuts | None = None
+    """Overrides the top-level `muons`, key by key."""
     photons: ObjectCuts | None = None
+    """Overrides the top-level `photons`, key by key."""
     met: Annotated[OwnMet, spellings(OwnMet), offered(OwnMet)] | None = None
-    """Overrides the top-level met."""
+    """Overrides the top-level `met`."""
     detector: OwnDetector = None
-    """False for none, or keys that override the top-level detector's."""
+    """`false` for none, or keys that override those of the top-level `detector`."""
     is_data: bool = False
-    """Collision data is never scaled or varied."""
+    """Marks collision data, which get the luminosity mask and are never scaled or varied."""
     sum_of_weights: Annotated[
         WeightSum | float, PlainValidator(_word_or_number, json_schema_input_type=str | float)
     ] = "events"
-    """Normalise by the events read; or for a skim, by the files' own record or by this number."""
+    """What the sample is normalised by: `events` for the sum over the events read. For a skim,
+    `runs` for the sum from before it that the files store, or that sum as a number."""
     signal: bool = False
-    """It is then no background. Neither is a sample with a mass."""
+    """Marks a signal, which plots and limits keep out of the background. A sample with a `mass` is
+    one too."""
     mass: Positive | None = None
-    """The parent's, which makes the sample a template of `mtgen mass` and a point of a limit."""
+    """The parent's true mass. It makes the sample a template for `mtgen mass` and a point of a
+    limit."""
     invisible_mass: NonNegative | None = None
-    """The true one, for a fit of both masses. It does not set chi."""
+    """The invisible particle's true mass, for a mass plane or a fit of both masses. It does not set
+    `chi`."""
     calibration: bool = False
     """A fully simulated signal of known mass, by which `mtgen mass` corrects its templates."""
     label: str | None = None
@@ -135,14 +126,16 @@ class Sample(Section):
     colour: Colour | None = None
     """A matplotlib colour, such as red or "#3f90da"."""
     alternative: Alternative | None = None
+    """Makes the sample a systematic variation of another, as in `{of: ttbar, name: shower}`."""
     uncertainties: dict[Name, Fraction] = Field(default_factory=dict)
-    """Relative errors on the sample's rate. Samples that share a name move together."""
+    """Relative uncertainties on the sample's rate, as in `{top_rate: 0.1}`. Those that share a name
+    are correlated."""
     input: ReadOptions = Field(default_factory=ReadOptions)
-    """Overrides keys of the top-level input."""
+    """Overrides the top-level `input`, key by key."""
     metadata: dict[str, Any] | None = None
-    """As in a coffea fileset. A subclass finds it in events.metadata."""
+    """As in a coffea fileset. A subclass finds it in `events.metadata`."""
     trees: dict[str, str] = Field(default_factory=dict)
-    """The tree of each file, where a coffea fileset names several."""
+    """The tree of each file, where they differ. mtgen fills this in from a fileset."""
 
     @model_validator(mode="before")
     @classmethod
@@ -151,21 +144,12 @@ class Sample(Section):
             entry = {"files": entry}
         if not isinstance(entry, Mapping):
             return entry
-        keys = {key: value for key, value in entry.items() if key not in _COFFEA_CACHES}
+        keys = sample_keys(entry)
         if "color" in keys and "colour" not in keys:
             keys["colour"] = keys.pop("color")
-        keys = keys_from_metadata(keys.get("metadata") or {}) | keys
         if _names_a_table(keys.get("cross_section_pb")):
             keys["cross_section_table"] = os.fspath(keys.pop("cross_section_pb"))
-        treename = keys.pop("treename", None)
-        trees = _trees_of(keys.get("files"), treename)
-        if not trees or not any(trees.values()):
-            return keys | ({"files": list(trees)} if trees else {})
-        keys["files"] = list(trees)
-        names = set(trees.values())
-        if len(names) == 1 and isinstance(keys.get("input", {}), Mapping):
-            return keys | {"input": {"tree": names.pop(), **keys.get("input", {})}}
-        return keys | {"trees": {file: tree for file, tree in trees.items() if tree}}
+        return keys
 
     @model_validator(mode="after")
     def _data_is_not_scaled(self) -> "Sample":
@@ -207,6 +191,16 @@ class Sample(Section):
     def _as_json(self, metadata: dict[str, Any] | None) -> Any:
         return to_jsonable_python(metadata, fallback=str)
 
+    def metadata_source(self, key: Literal["cross_section_pb", "sum_of_weights"]) -> str | None:
+        """The name in the metadata from which this key has its value, such as "xsec"."""
+        name = metadata_name(self.metadata or {}, key)
+        try:
+            return (
+                name if name and float((self.metadata or {})[name]) == getattr(self, key) else None
+            )
+        except (TypeError, ValueError):
+            return None
+
     def anchored(self, folder: Path) -> "Sample":
         """With ``~`` expanded, and relative paths starting at ``folder``."""
         files = tuple(_anchored(file, folder) for file in self.files)
@@ -245,58 +239,6 @@ def with_anchored_mask(cuts: dict[str, Any], folder: Path) -> dict[str, Any]:
     if isinstance(masks, dict):
         return cuts | {"lumi_mask": {era: anchored(mask) for era, mask in masks.items()}}
     return cuts | {"lumi_mask": anchored(masks)} if masks else cuts
-
-
-def keys_from_metadata(metadata: Any) -> dict[str, Any]:
-    """The keys of a sample that a coffea dataset's metadata gives."""
-    if not isinstance(metadata, Mapping):
-        raise ValueError("metadata must be a block of 'key: value' pairs")
-    keys = {ours: metadata[theirs] for theirs, ours in _METADATA_KEYS.items() if theirs in metadata}
-    for name in ("isMC", "is_mc"):
-        if name in metadata:
-            keys.setdefault("is_data", str(metadata[name]).lower() in ("false", "0"))
-    if keys.get("is_data") in (True, "True", "true"):
-        # Filesets often give data a placeholder, such as 1 or -1.
-        keys.pop("cross_section_pb", None)
-    return keys
-
-
-def _trees_of(files: Any, treename: Any) -> dict[str, Any]:
-    """Each file's tree or None, or nothing where the list of files can stand as it is."""
-    if isinstance(files, Mapping):
-        return {file: _tree_in(file, spec) or treename for file, spec in files.items()}
-    files = _as_list(files)
-    if not isinstance(files, list) or not all(isinstance(file, str) for file in files):
-        return {}
-    matches = [_PATH_AND_TREE.fullmatch(file) for file in files]
-    if not treename and not any(matches):
-        return {}
-    trees: dict[str, Any] = {}
-    for file, match in zip(files, matches, strict=True):
-        path, tree = match.groups() if match else (file, treename)
-        if path in trees:
-            raise ValueError(f"{path} is listed twice. Keep one")
-        trees[path] = tree
-    return trees
-
-
-def _tree_in(file: str, spec: Any) -> Any:
-    if not isinstance(spec, Mapping):
-        return spec
-    if spec.get("steps") and not _covers_file(spec["steps"], spec.get("num_entries")):
-        raise ValueError(
-            f"the steps of {file} cover only a part of it, but files are always read whole. "
-            "Remove its steps"
-        )
-    return spec.get("object_path")
-
-
-def _covers_file(steps: Any, entries: Any) -> bool:
-    try:
-        joined = all(first[1] == second[0] for first, second in pairwise(steps))
-        return joined and steps[0][0] == 0 and entries in (None, steps[-1][1])
-    except (TypeError, LookupError):
-        return False
 
 
 def absolute_path(file: str, folder: Path) -> Path:

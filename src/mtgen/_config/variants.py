@@ -26,12 +26,14 @@ class QuantumNumberRule(Section):
     """The allowed sums of an additive number, each as [least, most]."""
 
     of: Annotated[Quantity, spellings(Quantity), offered(Quantity)]
+    """The number. Jets carry only b-tags. With `jets.source: particles` each particle carries its
+    own numbers, and b quarks are the tags."""
     side: Interval | None = None
-    """On each side."""
+    """The range of the sum on each side."""
     side_b: Interval | None = None
-    """On the second side, where that differs from the first."""
+    """The range on the second side, where that differs from the first."""
     total: Interval | None = None
-    """Over all of F. Other events are vetoed."""
+    """The range of the sum over all of F. Other events are vetoed."""
 
     @model_validator(mode="after")
     def _allows_something(self) -> "QuantumNumberRule":
@@ -48,22 +50,27 @@ class Variant(Section):
     """One further variable. An option that it has no use for is an error."""
 
     variable: Annotated[str, spellings(VARIABLE_NAMES), offered(VARIABLE_NAMES)] = "mtgen"
+    """Which variable. `flip` is approximate, and is labelled so."""
     chi: NonNegative | None = None
-    """By default the sample's, but 0 for hemispheres and megajets."""
+    """By default the sample's χ, but 0 for `hemispheres` and `megajets`. `rpv` has none."""
     chi_b: NonNegative | None = None
-    """The mass of the second invisible, where it differs from chi."""
+    """The mass of the second invisible particle, where it differs from χ."""
     min_per_side: Annotated[int, Field(ge=0, le=1000), AS_NUMBER] = 0
+    """The fewest objects that each side may have."""
     too_few: Annotated[TooFew, spellings(TooFew, {"0": "zero"}), offered(TooFew)] = "none"
-    """What an event with too few objects gives: no entry, or an entry at zero."""
+    """What an event with too few objects gives: no entry, or an entry at zero. The cutflow counts
+    it either way."""
     quantum_numbers: tuple[QuantumNumberRule, ...] = ()
+    """Rules on additive numbers, which the two sides must obey."""
     leave_out: Annotated[int, Field(ge=0, le=1000), AS_NUMBER] = 0
     """Also minimise over leaving up to this many objects out of F."""
     met_max: NonNegative | None = None
-    """For rpv: events with more MET than this are vetoed."""
+    """For `rpv`: events with more MET than this are vetoed."""
     beam_momentum: tuple[Number, Number, Number] | None = None
-    """For lepton_collider: the summed px, py, pz of the beams. By default zero."""
+    """For `lepton_collider`: the summed px, py and pz of both beams. By default the file's, or else
+    zero."""
     history: bool | None = None
-    """Overrides the top-level history for this variant."""
+    """Overrides the top-level `history` for this variant."""
 
     @property
     def kind(self) -> Variable:

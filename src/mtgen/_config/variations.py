@@ -16,9 +16,11 @@ class ScaleFactor(Section):
     """Branches that multiply the weight of simulated events."""
 
     nominal: Name | None = None
-    """By default the factor is 1."""
+    """The factor's branch. Without one the factor is 1."""
     up: Name | None = None
+    """The branch that takes its place in the variation NAMEUp."""
     down: Name | None = None
+    """The branch that takes its place in the variation NAMEDown."""
 
     @model_validator(mode="after")
     def _names_a_branch(self) -> "ScaleFactor":
@@ -55,9 +57,11 @@ class Variations(Section):
     """Systematic variations, each a bin of the axis "variation"."""
 
     weights: Names | dict[Name, Name] = ()
-    """Whole weights in the input files: a list of them, or each under a name of your own."""
+    """The generator's alternative weights, written like `input.weight`: a list, or each under a
+    name of your own."""
     jet_energy_scale: Fraction | None = None
-    """The fraction by which jets are scaled up and down. MET moves with them."""
+    """The fraction by which jets are scaled in `jesUp` and `jesDown`. Measured MET moves with
+    them."""
 
     @property
     def named_weights(self) -> dict[str, str]:
