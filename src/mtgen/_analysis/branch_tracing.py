@@ -10,10 +10,11 @@ from typing import Any
 
 import awkward as ak
 
-Analysis = Callable[[ak.Array], dict[str, Any]]
+Analysis = Callable[[ak.Array], dict[str, dict[str, Any]]]
+"""From events to an output for each sample."""
 
 
-def trace_branches(analysis: Analysis, tracer: ak.Array) -> dict[str, Any]:
+def trace_branches(analysis: Analysis, tracer: ak.Array) -> dict[str, dict[str, Any]]:
     """Run on zero events, and mark in ``tracer`` every buffer that this reads."""
     form, _, buffers = ak.to_buffers(tracer.layout.form.length_zero_array())
     nodes = dict(zip((node.form_key for node in _walk(form)), _walk(tracer.layout), strict=True))

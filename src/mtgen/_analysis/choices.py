@@ -9,7 +9,6 @@ from mtgen._config.objects import CLUSTERING_KEYS, KINDS
 from mtgen._config.reading import ReadOptions
 from mtgen._config.samples import SampleJets
 from mtgen._errors import ConfigError
-from mtgen._io.guesses import is_truth
 from mtgen._io.info import FileInfo
 from mtgen._io.layout import INVISIBLES, Collection, Layout
 
@@ -69,26 +68,23 @@ def choose(
             "Use --jets stored, or name their collection in the config's input.particles."
         )
     config.check_source(jets)
-    if has_only_truth and met == "measured" and has_reconstructed_met(layout):
+    if has_only_truth and met == "measured" and not layout.met_is_truth:
         _refuse_truth_objects(config, layout, file, jets)
     return Choices(jets, met)
 
 
 def has_reconstructed_jets(layout: Layout) -> bool:
-    return layout.jets is not None and not is_truth(layout.jets.name)
+    return layout.has_jets and not layout.jets_are_truth
 
 
-def has_reconstructed_met(layout: Layout) -> bool:
-    return layout.met is not None and layout.met != INVISIBLES and not is_truth(layout.met)
-
-
-def _kinds_from_particles(config: Config, layout: Layout) -> list[str]:
+def kinds_from_particles(config: Config, layout: Layout) -> list[str]:
+    """The leptons and photons that the config turns on, and the file has no collection of."""
     wanted = (kind for kind in KINDS if getattr(config, kind))
     return [kind for kind in wanted if not isinstance(layout.identified.get(kind), Collection)]
 
 
 def _refuse_truth_objects(config: Config, layout: Layout, file: str, jets: str) -> None:
-    kinds = _kinds_from_particles(config, layout) if jets == "stored" else ["jets"]
+    kinds = kinds_from_particles(config, layout) if jets == "stored" else ["jets"]
     if kinds:
         raise ConfigError(
             f"{file} ({layout.format}) has a detector's MET ({layout.met}), but its {kinds[0]} "
@@ -247,7 +243,7 @@ def _unused_input_keys(config: Config, info: FileInfo, choices: Choices) -> dict
     layout = info.layout
     jets, met = choices
     kinds = [kind for kind in KINDS if getattr(config, kind)]
-    uses_particles = jets != "stored" or bool(_kinds_from_particles(config, layout))
+    uses_particles = jets != "stored" or bool(kinds_from_particles(config, layout))
     uses_particles |= any(x.variable == "lepton_collider" for x in config.variants.values())
     uses_truth = (uses_particles and layout.generator_level) or layout.met == INVISIBLES
     has_pileup_weights = any("pileup_weight" in part.branches for part in layout.particles)

@@ -1,59 +1,69 @@
-"""One chunk, from its event record to histograms, cutflow and per-event columns."""
+"""One chunk, from its event record to histograms, cutflow and per-event columns.
+
+In each variation of the jets an event goes through the same steps:
+
+    FinalStates.at       its objects and MET
+    apply_cuts           the selection
+    Measurer.measure     MTGEN and the other variables
+    Regions              its regions
+    Histograms.add       its bins
+"""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import awkward as ak
 import numpy as np
 from numpy.typing import NDArray
 
-from mtgen._analysis import filling
-from mtgen._analysis.blinding import (
-    OVERLAPS_BLINDED,
-    blinded_events,
-    overlap_notice,
-    overlapping_regions,
-)
+from mtgen._analysis import blinding, cutflow
 from mtgen._analysis.choices import choose, doubtful_jets
-from mtgen._analysis.cutflow import (
-    SEARCH_LIMITS,
-    apply_cuts,
-    counts,
-    distinct,
-    region_events,
-    search_rows,
-)
-from mtgen._analysis.cuts import EventCuts, lacking_trigger
+from mtgen._analysis.cuts import TRIGGERS_FOUND, EventCuts, Regions, trigger_notices
 from mtgen._analysis.detection import EVENT_LEVEL, event_level, with_applicable_detector
-from mtgen._analysis.filling import SCAN, Variation
-from mtgen._analysis.final_state import FinalState, FinalStates
+from mtgen._analysis.filling import Bins, Histograms, histogram_axes, histogram_entries
+from mtgen._analysis.final_state import FinalState, FinalStates, Quantities
 from mtgen._analysis.hooks import Hooks
-from mtgen._analysis.lumi_mask import LUMI_MASK, GoodLumis
-from mtgen._analysis.measurement import Measured, Measurer
-from mtgen._analysis.weighting import generator_weight, simulation_weights
+from mtgen._analysis.lumi_mask import LUMI_MASK, GoodLumis, refuse_undeclared_data
+from mtgen._analysis.measurement import (
+    CHI_SCAN,
+    STANDARD,
+    Measured,
+    Measurer,
+    needs_only_f_and_met,
+)
+from mtgen._analysis.scan import SampleSplit, no_point_notice, split_samples
+from mtgen._analysis.weighting import EventWeights
 from mtgen._config.config import Config
-from mtgen._config.selection import INCLUSIVE
-from mtgen._config.variants import Variant
 from mtgen._config.variations import NOMINAL
 from mtgen._io.record import EventRecord
-from mtgen._objects.flat import POLAR, Floats, Mask, as_numpy
+from mtgen._objects.flat import POLAR, Floats, Indices, Mask
+from mtgen._variables.flattening import as_numpy
 
-_STANDARD = {name: Variant(variable=name) for name in ("mtgen", "mttgen")}
+Output = dict[str, Any]
+"""The histograms and counts of one sample."""
+
+# Bounds the memory of a config with hundreds of weight variations.
+_WEIGHTS_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
-class _Pass:
-    """The analysis in one variation of the jets."""
+class _Analysed:
+    """The events of the chunk in one variation of the jets."""
 
     state: FinalState
     measurer: Measurer
-    variation: Variation
-    other_weights: dict[str, Floats]
+    measured: dict[str, Measured]
+    values: Quantities
     rows: dict[str, Mask]
-    values: dict[str, NDArray[Any]]
-    withheld: Mask
+    """Of the cutflow."""
+    regions: Regions
+    blinded: Mask
+    """The selected events in blinded regions. In data, they are in no row but "all"."""
+    extras: Mapping[str, tuple[Any, Any]]
+    """What ``extra_histograms`` gave."""
 
 
 class ChunkAnalysis:
@@ -65,59 +75,166 @@ class ChunkAnalysis:
         config: Config,
         sample: str,
         hooks: Hooks,
-        good_lumis: GoodLumis | None,
+        lumi_masks: Mapping[str, GoodLumis],
     ) -> None:
         self._record = record
-        self._config = config.for_sample(sample)
+        self._sample = sample
         self._hooks = hooks
         self._chi = config.chi_of(sample)
         self._is_data = config.is_data(sample)
-        self._choices = choose(
-            self._config, record.layout, record.file, config.read_options(sample)
-        )
-        self._sample, self._good_lumis = sample, good_lumis
-        self._config = with_applicable_detector(self._config, sample, record, self._choices.jets)
+        own = config.for_sample(sample)
+        self._choices = choose(own, record.layout, record.file, config.read_options(sample))
+        self._config = with_applicable_detector(own, sample, record, self._choices.jets)
+        good_lumis = lumi_masks.get(own.selection.get("lumi_mask", ""))
+        refuse_undeclared_data(record, own, sample, good_lumis)
+        self._good_lumis = good_lumis if self._is_data else None
+        self._samples = split_samples(record, config, sample, hooks.n_events)
+        self._cuts = EventCuts(record, hooks.n_events, self._good_lumis)
         self._states = FinalStates(record, self._config, self._choices, hooks)
-        self._cuts = EventCuts(record, hooks.n_events, good_lumis if self._is_data else None)
-        self._generator_weight = generator_weight(record, hooks.n_events)
 
-    def output(self) -> dict[str, Any]:
-        """The processor's output for the dataset."""
-        nominal, config, n_events = self._nominal, self._config, self._hooks.n_events
-        variations, rows = {NOMINAL: nominal.variation}, dict(nominal.rows)
-        for name, weight in nominal.other_weights.items():
-            variations[name] = replace(nominal.variation, weight=weight)
-        for name in [] if self._is_data else self._states.variations():
-            varied = self._pass(name)
-            variations = distinct("variation", variations, {name: varied.variation})
-            rows |= {f"{name}/{row}": x for row, x in varied.rows.items() if _is_failure(row, x)}
-        for name, variation in variations.items():
-            if (broken := rows["filled"] & ~np.isfinite(variation.weight)).any():
-                rows[f"{name}/not_finite"] = broken | rows.get(f"{name}/not_finite", False)
-        regions = nominal.variation.regions
-        blinded = blinded_events(config.blind, regions, rows["selected"] | nominal.withheld)
-        overlaps = overlapping_regions(config.blind, regions, blinded)
-        notices = [
-            *self._record.notices,
-            *doubtful_jets(config, self._sample, self._record.layout, self._choices),
-            *(lacking_trigger(name) for name in config.triggers if not self._record.has(name)),
-            *map(overlap_notice, overlaps),
-        ]
-        facts = {EVENT_LEVEL: [event_level(config, self._record.layout, self._choices.jets)]}
-        if config.blind:
-            facts[OVERLAPS_BLINDED] = overlaps
-        if self._is_data and self._good_lumis:
-            facts[LUMI_MASK] = [self._good_lumis.digest]
-        return {
-            **filling.fill(variations),
-            **counts(rows, nominal.variation.weight, self._generator_weight),
-            **region_events(nominal.variation.regions, rows["filled"]),
-            "choices": {str(self._choices): n_events} if n_events else {},
-            "notices": dict.fromkeys(notices, n_events),
-            **{key: dict.fromkeys(x if n_events else (), n_events) for key, x in facts.items()},
+        state = self._states.at(NOMINAL, own.history)
+        self._weights = EventWeights(record, self._config, hooks, state.objects, self._is_data)
+        self._nominal = self._analyse(NOMINAL, state, self._weights.nominal)
+
+    def outputs(self) -> dict[str, Output]:
+        """The processor's output for the sample, or for each point of a scan."""
+        config, nominal, weights = self._config, self._nominal, self._weights
+        of_jets = [] if self._is_data else self._states.variations()
+        variations = [NOMINAL, *weights.variations, *of_jets]
+        histograms = Histograms(
+            histogram_axes(config, nominal.extras),
+            list(nominal.regions),
+            config.variation_names if self._is_data else variations,
+            self._samples,
+        )
+        lost_by_weight = self._fill_nominal_jets(histograms)
+        rows = dict(nominal.rows)
+        for name in of_jets:
+            state = self._states.at(name, config.history)
+            weight = weights.of_varied_jets(state.objects)
+            varied = self._analyse(name, state, weight)
+            histograms.add(self._locate(histograms, varied), varied.regions, {name: weight})
+            rows |= cutflow.losses(name, varied.rows)
+        if self._is_data:
+            histograms.repeat_nominal()
+        return self._by_sample(histograms, rows | lost_by_weight)
+
+    def _analyse(self, variation: str, state: FinalState, weight: Floats) -> _Analysed:
+        config, hooks = self._config, self._hooks
+        values = state.quantities()
+        rows = cutflow.apply_cuts(
+            state.finite & np.isfinite(weight),
+            self._cuts.masks(config.selection, values),
+            hooks.select_events(state.objects, state.met),
+        )
+        rows["selected"] = self._samples.wanted(rows["selected"])
+        measurer, measured = self._measure(variation, state, rows["selected"])
+        values |= _values_of(measured)
+        regions = Regions(
+            hooks.n_events,
+            chain(
+                self._cuts.regions(config.regions, values),
+                hooks.select_regions(state.objects, values),
+            ),
+        )
+        blinded = blinding.blinded_events(config.blind, regions, rows["selected"])
+        if self._is_data and blinded.any():
+            # Any row that kept them would give their number away, by a difference.
+            rows = {name: x if name == "all" else x & ~blinded for name, x in rows.items()}
+            measured = {name: x.without(blinded) for name, x in measured.items()}
+            values |= _values_of(measured)
+        rows |= cutflow.search_rows(rows, [measured[x] for x in STANDARD], _further(measured))
+        extras = hooks.extra_histograms(state.objects, values)
+        return _Analysed(state, measurer, measured, values, rows, regions, blinded, extras)
+
+    def _measure(
+        self, variation: str, state: FinalState, selected: Mask
+    ) -> tuple[Measurer, dict[str, Measured]]:
+        """An event that the variation leaves as it was keeps its nominal values."""
+        known = np.zeros_like(selected)
+        if variation != NOMINAL and needs_only_f_and_met(self._config):
+            known = selected & self._nominal.rows["selected"]
+            known &= state.same_events(self._nominal.state)
+        measurer = Measurer(self._config, self._states, variation, state, selected & ~known)
+        measured = measurer.measure(self._chi)
+        if known.any():
+            for name, own in measured.items():
+                own.copy_from(self._nominal.measured[name], known)
+        return measurer, measured
+
+    def _locate(self, histograms: Histograms, events: _Analysed) -> list[Bins]:
+        filled, further = events.rows["filled"], _further(events.measured)
+        entries = histogram_entries(self._config, events.values, filled, further, events.extras)
+        return histograms.locate(entries)
+
+    def _fill_nominal_jets(self, histograms: Histograms) -> dict[str, Mask]:
+        """With every weight. Returns the cutflow's rows for weights that are not finite."""
+        nominal, names = self._nominal, [NOMINAL, *self._weights.variations]
+        located, lost = self._locate(histograms, nominal), {}
+        for start in range(0, len(names), _WEIGHTS_AT_ONCE):
+            weights = {
+                name: self._weights.nominal if name == NOMINAL else self._weights.varied(name)
+                for name in names[start : start + _WEIGHTS_AT_ONCE]
+            }
+            histograms.add(located, nominal.regions, weights)
+            for name, weight in weights.items():
+                broken = nominal.rows["filled"] & ~np.isfinite(weight)
+                lost |= cutflow.losses(name, {"not_finite": broken})
+        return lost
+
+    def _by_sample(self, histograms: Histograms, rows: dict[str, Mask]) -> dict[str, Output]:
+        weights, regions, facts = self._weights, self._nominal.regions, self._facts()
+        outputs = {}
+        for number, (name, events) in enumerate(self._samples.events()):
+            output: Output = histograms.of_sample(number)
+            output |= cutflow.counts(rows, weights.nominal, weights.generator, events)
+            if len(regions) > 1:
+                filled = np.zeros_like(rows["filled"])
+                filled[events] = rows["filled"][events]
+                output[cutflow.REGION_EVENTS] = regions.shared_events(filled)
+            # Only the keys of a dict come through coffea's adding unchanged.
+            n_events = output["events_read"]
+            for key, texts in facts.items():
+                output[key] = dict.fromkeys(texts if n_events or key == "notices" else (), n_events)
+            outputs[name] = output
+        own = self._config.samples.get(self._sample)
+        if own and own.scan and (rest := outputs.get(self._sample)) and rest["events_read"]:
+            rest["notices"][no_point_notice(self._config, self._sample)] = rest["events_read"]
+        return outputs
+
+    def _facts(self) -> dict[str, list[str]]:
+        """What the output says of how these events were analysed, by its keys."""
+        config, record, nominal = self._config, self._record, self._nominal
+        overlaps = blinding.overlapping_regions(config.blind, nominal.regions, nominal.blinded)
+        facts = {
+            "choices": [str(self._choices)],
+            "notices": [
+                *record.notices,
+                *doubtful_jets(config, self._sample, record.layout, self._choices),
+                *trigger_notices(config, self._sample, record),
+                *map(blinding.overlap_notice, overlaps),
+            ],
+            EVENT_LEVEL: [event_level(config, record.layout, self._choices.jets)],
         }
+        if config.blind:
+            facts[blinding.OVERLAPS_BLINDED] = overlaps
+        if config.triggers:
+            facts[TRIGGERS_FOUND] = [name for name in config.triggers if record.has(name)]
+        if self._good_lumis:
+            facts[LUMI_MASK] = [self._good_lumis.digest]
+        return facts
 
-    def columns(self, with_split: bool) -> dict[str, Any]:
+    def per_event_rows(self, entries: Indices, with_split: bool) -> list[dict[str, Any]]:
+        """The columns of the per-event files. A scan has a set for each point, with its name."""
+        columns = {"entry": entries} | self._columns(with_split)
+        if self._samples.of_event is None:
+            return [columns]
+        return [
+            {"sample": sample} | {name: values[events] for name, values in columns.items()}
+            for sample, events in self._samples.events()
+        ]
+
+    def _columns(self, with_split: bool) -> dict[str, Any]:
         """Nominal values of every event. Variables are NaN where an event has none."""
         nominal = self._nominal
         columns: dict[str, Any] = {
@@ -127,12 +244,11 @@ class ChunkAnalysis:
         names = ("n_jets", "mtgen", "mttgen", "meff", *self._config.variants)
         selected = nominal.rows["selected"]
         # Blinded events must look like those that were cut, so neither kind is described.
-        shown = selected | (not (self._is_data and self._config.blind))
+        shown = selected if self._is_data and self._config.blind else np.ones_like(selected)
         for name in names:
-            columns[name] = np.where(
-                shown, nominal.values[name], -1 if name == "n_jets" else np.nan
-            )
-        columns |= {"weight": nominal.variation.weight, "selected": selected}
+            hidden = -1 if name == "n_jets" else np.nan
+            columns[name] = np.where(shown, nominal.values[name], hidden)
+        columns |= {"weight": self._weights.nominal, "selected": selected}
         if with_split:
             objects = nominal.state.objects
             lists = {f"object_{name}": objects[name] for name in POLAR}
@@ -143,74 +259,28 @@ class ChunkAnalysis:
                 columns[f"met_{axis}"] = np.where(shown, values, np.nan)
         return columns
 
-    @cached_property
-    def _nominal(self) -> _Pass:
-        return self._pass(NOMINAL)
 
-    def _pass(self, variation: str) -> _Pass:
-        config, hooks = self._config, self._hooks
-        state = self._states.at(variation, config.history)
-        weights = self._weights(state, vary=variation == NOMINAL)
-        weight = weights.pop(NOMINAL)
-        values = state.quantities(with_dphi=bool(hooks.overridden) or config.uses("min_dphi"))
-        rows = apply_cuts(
-            state.finite_events() & np.isfinite(weight),
-            self._cuts.masks(config.selection, values),
-            hooks.select_events(state.objects, state.met_vectors),
-        )
-        measurer = Measurer(config, self._states, variation, state, rows["selected"])
-        main = {name: measurer.variant(v, self._chi) for name, v in _STANDARD.items()}
-        further = {name: measurer.variant(v, self._chi) for name, v in config.variants.items()}
-        values |= {name: measured.value for name, measured in (main | further).items()}
-        if config.chi_scan:
-            further[SCAN] = measurer.scan(config.chi_scan)
-        regions = {INCLUSIVE: self._cuts.all_of({}, values)}
-        regions |= {name: self._cuts.all_of(cuts, values) for name, cuts in config.regions.items()}
-        regions = distinct("region", regions, hooks.select_regions(state.objects, values))
-        withheld = blinded_events(config.blind, regions, rows["selected"]) & self._is_data
-        if withheld.any():
-            # Any row that kept them would give their number away, by a difference.
-            rows = {row: x if row == "all" else x & ~withheld for row, x in rows.items()}
-            main, further = (
-                {k: x.without(withheld) for k, x in d.items()} for d in (main, further)
-            )
-            values |= {k: x.value for k, x in (main | further).items() if k in values}
-        rows |= search_rows(rows, list(main.values()), further)
-        entries = filling.standard_entries(config, values, rows["filled"], further)
-        for name, (axis, array) in hooks.extra_histograms(state.objects, values).items():
-            extra = filling.user_entries(axis, array, rows["filled"])
-            entries = distinct("histogram", entries, {name: extra})
-        filled = Variation(entries, regions, weight)
-        return _Pass(state, measurer, filled, weights, rows, values, withheld)
-
-    def _weights(self, state: FinalState, vary: bool) -> dict[str, Floats]:
-        generator = self._generator_weight
-        if self._is_data:
-            return dict.fromkeys(self._config.variation_names, generator)
-        own = self._hooks.scale_factors(state.objects, generator)
-        return simulation_weights(self._record, self._config, generator, own, vary)
-
-
-def empty_output(config: Config) -> dict[str, Any]:
-    """The output for no events, where there is not even a chunk to analyse."""
+def empty_output(config: Config) -> Output:
+    """The output for no events, where there is not even a chunk. ``config`` is the sample's."""
     nothing, nobody = np.empty(0), np.empty(0, np.bool_)
-    values: dict[str, NDArray[Any]] = defaultdict(lambda: np.empty(0, np.int64))
-    further = {name: Measured(nothing, np.empty(0, np.int8)) for name in config.variants}
-    if config.chi_scan:
-        shape = (0, len(config.chi_scan))
-        further[SCAN] = Measured(np.empty(shape), np.empty(shape, np.int8))
-    rows = apply_cuts(nobody, EventCuts(None, 0, None).masks(config.selection, values))
-    rows |= search_rows(rows, [], further)
-    regions = dict.fromkeys((INCLUSIVE, *config.regions), nobody)
-    entries = filling.standard_entries(config, values, nobody, further)
-    variations = dict.fromkeys(config.variation_names, Variation(entries, regions, nothing))
-    return (
-        filling.fill(variations)
-        | counts(rows, nothing, nothing)
-        | region_events(regions, nobody)
-        | {"choices": {}, "notices": {}, EVENT_LEVEL: {}}
-    )
+    values: dict[str, NDArray[Any]] = defaultdict(lambda: nothing)
+    names = [*config.variants, CHI_SCAN] if config.chi_scan else config.variants
+    further = dict.fromkeys(names, Measured(nothing, np.empty(0, np.int8)))
+    rows = cutflow.apply_cuts(nobody, EventCuts(None, 0, None).masks(config.selection, values))
+    rows |= cutflow.search_rows(rows, [], further)
+    regions = Regions(0, ((name, nobody) for name in config.regions))
+    axes, variations = histogram_axes(config, {}), config.variation_names
+    output: Output = Histograms(axes, list(regions), variations, SampleSplit([""])).of_sample(0)
+    output |= cutflow.counts(rows, nothing, nothing, slice(None))
+    if config.regions:
+        output[cutflow.REGION_EVENTS] = regions.shared_events(nobody)
+    return output | {"choices": {}, "notices": {}, EVENT_LEVEL: {}}
 
 
-def _is_failure(row: str, events: Mask) -> bool:
-    return row.endswith(("not_finite", *SEARCH_LIMITS)) and bool(events.any())
+def _values_of(measured: Mapping[str, Measured]) -> dict[str, Floats]:
+    return {name: own.value for name, own in measured.items() if name != CHI_SCAN}
+
+
+def _further(measured: Mapping[str, Measured]) -> dict[str, Measured]:
+    """The variants and the scan over chi, whose histograms may hold other events than MTGEN's."""
+    return {name: own for name, own in measured.items() if name not in STANDARD}

@@ -1,13 +1,14 @@
 """Where every event went."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mtgen._engines.status import Status
 from mtgen._errors import InputError
-from mtgen._objects.flat import Floats, Mask
+from mtgen._objects.flat import Floats, Indices, Mask
 
 if TYPE_CHECKING:
     from mtgen._analysis.measurement import Measured
@@ -40,8 +41,10 @@ def search_rows(
     """
     remaining, added = rows["selected"], {"not_finite": rows["not_finite"]}
     for reason in ("not_finite", *SEARCH_LIMITS):
-        failed = remaining & np.any([x.having(Status[reason.upper()]) for x in standard], axis=0)
-        added[reason] = failed | added.get(reason, False)
+        failed = np.zeros_like(remaining)
+        for measured in standard:
+            failed |= remaining & measured.having(Status[reason.upper()])
+        added[reason] = failed | added[reason] if reason in added else failed
         remaining = remaining & ~failed
     added["filled"] = remaining
     for name, measured in further.items():
@@ -52,27 +55,28 @@ def search_rows(
     return added
 
 
-def counts(rows: dict[str, Mask], weight: Floats, generator_weight: Floats) -> dict[str, Any]:
-    weight = _finite_or_zero(weight)
+def counts(
+    rows: Mapping[str, Mask], weight: Floats, generator_weight: Floats, events: Indices | slice
+) -> dict[str, Any]:
+    """The sums over these events of the chunk."""
+    weight = _finite_or_zero(weight[events])
+    rows = {name: row[events] for name, row in rows.items()}
     return {
         "events_read": len(weight),
-        "events_filled": int(rows["filled"].sum()),
-        "sum_of_weights": finite_sum(generator_weight),
+        "events_filled": int(np.count_nonzero(rows["filled"])),
+        "sum_of_weights": finite_sum(generator_weight[events]),
         "cutflow": {name: int(np.count_nonzero(row)) for name, row in rows.items()},
         "weighted_cutflow": {name: float(weight[row].sum()) for name, row in rows.items()},
     }
 
 
-def region_events(regions: Mapping[str, Mask], filled: Mask) -> dict[str, Any]:
-    """``[a][b]`` counts the filled events in both regions, where there are any."""
-    if len(regions) < 2:
-        return {}
-    names, inside = list(regions), np.array([mask[filled] for mask in regions.values()])
-    shared = {}
-    for name, own in zip(names, inside, strict=True):
-        found = np.count_nonzero(inside[:, own], axis=1)
-        shared[name] = {other: int(n) for other, n in zip(names, found, strict=True) if n}
-    return {REGION_EVENTS: shared}
+def losses(variation: str, rows: Mapping[str, Mask]) -> dict[str, Mask]:
+    """Those of a variation's rows in which it loses events, under names of their own."""
+    return {
+        f"{variation}/{name}": row
+        for name, row in rows.items()
+        if name.endswith(("not_finite", *SEARCH_LIMITS)) and row.any()
+    }
 
 
 def count_dropped(output: dict[str, Any], events_read: int, sum_of_weights: float) -> None:
@@ -96,8 +100,6 @@ def _finite_or_zero(weight: Floats) -> Floats:
     return np.where(np.isfinite(weight), weight, 0.0)
 
 
-def distinct(what: str, first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
-    """Both in one dict, unless they share a name."""
-    if twice := sorted(first.keys() & second.keys()):
+def require_distinct(what: str, names: Iterable[str]) -> None:
+    if twice := [name for name, number in Counter(names).items() if number > 1]:
         raise InputError(f"There are two of the {what} {twice[0]!r}. Rename one.")
-    return first | second

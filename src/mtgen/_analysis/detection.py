@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import awkward as ak
 import numpy as np
 
 from mtgen._analysis.choices import has_reconstructed_jets
@@ -16,9 +17,10 @@ from mtgen._io.layout import INVISIBLES, Layout
 from mtgen._io.record import EventRecord
 from mtgen._objects import detector as response
 from mtgen._objects.corrections import Missing
-from mtgen._objects.dice import Dice
-from mtgen._objects.flat import Mask, Objects, as_numpy, flat_columns
+from mtgen._objects.flat import Mask, Objects
 from mtgen._objects.overlap import used_particles
+from mtgen._objects.random_streams import RandomStreams
+from mtgen._variables.flattening import as_numpy, flat_columns
 
 EVENT_LEVEL = "event level"
 """The output's key that counts the events read, under the stage that their objects are from."""
@@ -101,19 +103,19 @@ class Detection:
     block: EventRecord
     particles: Objects
     """The visible final state, with pdg_id."""
-    dice: Dice
+    streams: RandomStreams
 
     @classmethod
-    def of(cls, block: EventRecord, detector: Detector) -> "Detection":
-        array = block.particles("pdg_id")
+    def of(cls, block: EventRecord, array: ak.Array, detector: Detector) -> "Detection":
+        """``array`` is the block's particles, with pdg_id."""
         particles = Objects.from_awkward(array, ["pdg_id"])
         counts, momenta = flat_columns(array, ["px", "py"])
-        dice = Dice.of_events(counts, momenta["px"], momenta["py"], detector.seed)
-        return cls(detector, block, particles, dice)
+        streams = RandomStreams.of_events(counts, momenta["px"], momenta["py"], detector.seed)
+        return cls(detector, block, particles, streams)
 
     def identified(self, kind: str, true: Objects, pt_min: float) -> Objects:
         own = getattr(self.detector, kind)
-        return response.measured_particles(true, self.particles, own, self.dice, pt_min)
+        return response.measured_particles(true, self.particles, own, self.streams, pt_min)
 
     def used_by(self, identified: Objects) -> Mask:
         """Which particles are these leptons and photons, or were taken in by the electrons."""
@@ -125,12 +127,12 @@ class Detection:
     @np.errstate(invalid="ignore", over="ignore")
     def jets(self, true: Objects) -> tuple[Objects, Missing]:
         """The measured jets, and the measured less the true missing momentum."""
-        detector, dice = self.detector, self.dice.of_objects("jets", true.event, true.rank())
-        jets = response.measured_jets(true, detector.jets, dice)
-        if hadrons := _flavoured(self.block):
-            jets = jets.with_columns(is_b=response.b_tags(jets, hadrons, detector.btag, dice))
+        detector, streams = self.detector, self.streams.of_objects("jets", true.event, true.rank())
+        jets = response.measured_jets(true, detector.jets, streams)
+        if (hadrons := _flavoured(self.block)) is not None:
+            jets = jets.with_columns(is_b=response.b_tags(jets, hadrons, detector.btag, streams))
         vector = self.block.met()
         met = {axis: as_numpy(vector[axis]) for axis in ("px", "py")}
         sum_et = response.summed_et(self.particles)
         responses = (detector.jets, detector.met)
-        return jets, response.met_error(met, sum_et, true, jets, responses, self.dice)
+        return jets, response.met_error(met, sum_et, true, jets, responses, self.streams)

@@ -1,23 +1,26 @@
 """F and the missing momentum of each event, in each variation of the jets."""
 
+from collections import ChainMap
+from collections.abc import MutableMapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import awkward as ak
 import numpy as np
 from numpy.typing import NDArray
 
-from mtgen._analysis.candidates import CandidateFinder, Candidates, blocks
+from mtgen._analysis.candidates import CandidateFinder, Candidates, Identified, event_ranges
 from mtgen._analysis.choices import Choices
 from mtgen._analysis.hooks import Hooks
 from mtgen._config.config import Config
-from mtgen._config.variations import NOMINAL
 from mtgen._errors import ConfigError
-from mtgen._io.momenta import as_vectors
 from mtgen._io.record import EventRecord
-from mtgen._objects.corrections import Missing
-from mtgen._objects.flat import Floats, Mask, Objects, as_numpy, side_by_side
+from mtgen._objects.corrections import CorrectedJets, Missing
+from mtgen._objects.flat import POLAR, Floats, LazyColumn, LazyColumns, Mask, Objects, side_by_side
+from mtgen._variables.flattening import as_numpy
+
+Quantities = MutableMapping[str, NDArray[Any]]
+"""What cuts and histograms may use, with a value for each event."""
 
 _AXES = ("px", "py", "pz")
 _JETS_FOR_DPHI = 4
@@ -30,55 +33,54 @@ class FinalState:
     objects: Objects
     """F, with the label is_jet."""
     jets: Objects
-    identified: dict[str, Objects]
+    identified: Identified
     """These two hold all that pass their cuts, in F or not."""
-    measured_met: dict[str, Floats] | None
-    """px and py, or None for balanced MET."""
+    corrected: CorrectedJets
+    """The jets before their cuts."""
+    met: Missing
+    is_balanced: bool
+    finite: Mask
+    """The events in which no momentum is NaN or infinite."""
 
-    @cached_property
-    def met(self) -> dict[str, Floats]:
-        return self.measured_met or {axis: -self.objects.total(axis) for axis in _AXES[:2]}
-
-    def met_vectors(self) -> ak.Array:
-        return as_vectors(self.met, "Momentum2D")
-
-    def finite_events(self) -> Mask:
-        kinds = (self.jets, *self.identified.values())
-        finite: Mask = np.all([kind.finite_events() for kind in kinds], axis=0)
-        for component in (self.measured_met or {}).values():
-            finite &= np.isfinite(component)
-        return finite
-
-    def quantities(self, with_dphi: bool) -> dict[str, NDArray[Any]]:
+    def quantities(self) -> Quantities:
         """What is known of each event before the search."""
         objects, jets = self.objects, self.jets
-        met = np.hypot(self.met["px"], self.met["py"])
-        leptons = {
-            f"n_{kind}": found.counts
-            for kind, found in self.identified.items()
-            if kind != "photons"
-        }
+        met, ht = np.hypot(self.met["px"], self.met["py"]), jets.per_event(jets["pt"])
+        is_only_jets = objects["pt"] is jets["pt"]
         values: dict[str, NDArray[Any]] = {
-            "n_jets": jets.per_event(np.isfinite(jets["pt"])).astype(np.int64),
+            "n_jets": jets.counts - jets.count(~np.isfinite(jets["pt"])),
             "n_objects": objects.counts,
-            "ht": jets.per_event(jets["pt"]),
+            "ht": ht,
             "met": met,
-            "meff": met + objects.per_event(objects["pt"]),
+            "meff": met + (ht if is_only_jets else objects.per_event(objects["pt"])),
         }
+        leptons = {f"n_{k}": x.counts for k, x in self.identified.items() if k != "photons"}
         if leptons:
             values |= leptons | {"n_leptons": np.sum(list(leptons.values()), axis=0)}
         if "is_b" in jets.columns:
-            values["n_b_jets"] = jets.per_event(jets["is_b"]).astype(np.int64)
-        return values | ({"min_dphi": self._least_dphi()} if with_dphi else {})
+            values["n_b_jets"] = jets.count(np.flatnonzero(jets["is_b"]))
+        # This one sorts the jets, so it waits until it is asked for.
+        on_demand: Any = LazyColumns({"min_dphi": LazyColumn(np.float64, self._least_dphi)})
+        return ChainMap(values, on_demand)
 
-    @np.errstate(invalid="ignore")
     def _least_dphi(self) -> Floats:
         """π where there is no jet, so that such an event passes any lower bound."""
-        leading = self.jets.where(self.jets.rank() < _JETS_FOR_DPHI)
+        leading = self.jets.leading(_JETS_FOR_DPHI)
         apart = leading["phi"] - np.arctan2(self.met["py"], self.met["px"])[leading.event]
+        apart -= 2 * np.pi * np.rint(apart / (2 * np.pi))
         least = np.full(len(leading.counts), np.pi)
-        np.minimum.at(least, leading.event, np.abs((apart + np.pi) % (2 * np.pi) - np.pi))
+        np.minimum.at(least, leading.event, np.abs(apart))
         return least
+
+    def same_events(self, other: "FinalState") -> Mask:
+        """The events whose jets and MET are those of another variation, to the last bit."""
+        ours, theirs = self.corrected.jets, other.corrected.jets
+        same = np.flatnonzero(ours["pt"] == theirs["pt"])
+        for name in POLAR[1:]:
+            if ours[name] is not theirs[name]:
+                same = same[ours[name][same] == theirs[name][same]]
+        same_met = (self.met["px"] == other.met["px"]) & (self.met["py"] == other.met["py"])
+        return np.asarray(same_met & (ours.count(same) == ours.counts))
 
 
 class FinalStates:
@@ -90,36 +92,46 @@ class FinalStates:
         self._choices = choices
         self._hooks = hooks
         self._found: dict[bool, Candidates] = {}
+        self._nominal_missing: dict[tuple[bool, bool], Missing] = {}
 
     def variations(self) -> list[str]:
         """The names of the jets' variations, without the nominal one."""
-        return list(self._candidates(self._config.history).corrections)[1:]
+        return self._candidates(self._config.history).variations
 
     def at(self, variation: str, history: bool) -> FinalState:
-        met = None
-        if self._choices.met == "measured":
-            met = self._moved(self._stored_met, variation, history)
         candidates, settings = self._candidates(history), self._config.jets
-        jets = candidates.corrections[variation].jets
-        jets = jets.where(jets.passing(settings.pt_min, settings.eta_max))
-        taken = jets.where(jets["is_b"]) if settings.only_b else jets
-        taken = taken.where(taken.rank() < settings.leading) if settings.leading else taken
-        taken = taken.with_columns(is_jet=np.ones(len(taken["pt"]), np.bool_))
+        corrected = candidates.corrected(variation)
+        passing = corrected.jets.passing(settings.pt_min, settings.eta_max)
+        jets = corrected.jets.where(passing)
+        in_f = jets.where(jets["is_b"]) if settings.only_b else jets
+        if settings.leading:
+            in_f = in_f.leading(settings.leading)
+        in_f = in_f.with_columns(is_jet=np.ones(len(in_f.event), np.bool_))
         others = [x for k, x in candidates.identified.items() if getattr(self._config, k).include]
-        return FinalState(side_by_side([taken, *others]), jets, candidates.identified, met)
+        objects = side_by_side([in_f, *others])
+
+        finite = corrected.jets.finite_events(among=passing)
+        for kind in candidates.identified.values():
+            finite &= kind.finite_events()
+        is_balanced = self._choices.met == "balanced"
+        if is_balanced:
+            met = {axis: -objects.total(axis) for axis in _AXES[:2]}
+        else:
+            met = self._measured_missing(corrected, history, spatial=False)
+            finite &= np.isfinite(met["px"]) & np.isfinite(met["py"])
+        return FinalState(objects, jets, candidates.identified, corrected, met, is_balanced, finite)
 
     def missing_momentum(
-        self, variation: str, history: bool, beam_momentum: tuple[float, ...] | None
-    ) -> dict[str, Floats]:
+        self, state: FinalState, history: bool, beam_momentum: tuple[float, ...] | None
+    ) -> Missing:
         """The beams' three-momentum less that of all visible particles, or of F if balanced."""
         self._record.require_lepton_beams()
         beams = self._record.layout.beams
         in_file = beams.momentum if beams else (0.0, 0.0, 0.0)
         wanted = dict(zip(_AXES, beam_momentum or in_file, strict=True))
-        if self._choices.met == "balanced":
-            objects = self.at(variation, history).objects
-            return {axis: wanted[axis] - objects.total(axis) for axis in _AXES}
-        missing = self._moved(self._stored_missing_momentum, variation, history)
+        if state.is_balanced:
+            return {axis: wanted[axis] - state.objects.total(axis) for axis in _AXES}
+        missing = self._measured_missing(state.corrected, history, spatial=True)
         return {
             axis: missing[axis] + (wanted[axis] - assumed)
             for axis, assumed in zip(_AXES, in_file, strict=True)
@@ -132,35 +144,34 @@ class FinalStates:
             self._found[history] = finder.find()
         return self._found[history]
 
-    def _moved(self, stored: Missing, variation: str, history: bool) -> Missing:
+    def _measured_missing(self, corrected: CorrectedJets, history: bool, spatial: bool) -> Missing:
+        """The file's, moved by the detector, the nominal correction and then the variation."""
         candidates = self._candidates(history)
-        nominal = candidates.corrections[NOMINAL]
-        if error := candidates.met_error:
-            stored = {axis: values + error[axis] for axis, values in stored.items()}
-        missing = nominal.missing(stored, candidates.jets)
-        return candidates.corrections[variation].missing(missing, nominal.jets)
+        if (history, spatial) not in self._nominal_missing:
+            stored = self._read_missing_momentum() if spatial else self._read_met()
+            if error := candidates.met_error:
+                stored = {axis: values + error[axis] for axis, values in stored.items()}
+            nominal = candidates.nominal.missing(stored, candidates.jets)
+            self._nominal_missing[history, spatial] = nominal
+        return corrected.missing(self._nominal_missing[history, spatial], candidates.nominal.jets)
 
-    @cached_property
-    def _stored_met(self) -> dict[str, Floats]:
+    def _read_met(self) -> Missing:
         layout = self._record.layout
         if layout.require_met(self._record.file) in layout.mets:
             return _components([self._record.met()])
-        return _components([block.met() for block in self._blocks()])
+        return _components([self._record[x].met() for x in event_ranges(self._hooks.n_events)])
 
-    @cached_property
-    def _stored_missing_momentum(self) -> dict[str, Floats]:
+    def _read_missing_momentum(self) -> Missing:
         if not self._record.layout.has_particles:
             raise ConfigError(
                 f"{self._record.file} has no particles from which to measure the missing pz for "
                 "lepton_collider. With `met: balanced` it is taken from the beams and F."
             )
-        return _components([block.missing_momentum() for block in self._blocks()])
-
-    def _blocks(self) -> list[EventRecord]:
-        return [block for _, _, block in blocks(self._record, self._hooks.n_events)]
+        blocks = event_ranges(self._hooks.n_events)
+        return _components([self._record[events].missing_momentum() for events in blocks])
 
 
-def _components(vectors: list[ak.Array]) -> dict[str, Floats]:
+def _components(vectors: list[ak.Array]) -> Missing:
     return {
         axis: np.concatenate([as_numpy(block[axis]) for block in vectors])
         for axis in vectors[0].fields

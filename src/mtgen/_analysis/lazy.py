@@ -20,19 +20,21 @@ from dask_awkward.lib.core import new_scalar_object
 from mtgen._analysis.branch_tracing import Analysis, as_own_origin, trace_branches
 
 
-def analyse_lazily(analysis: Analysis, events: dak.Array) -> dict[str, dak.Scalar]:
-    """The output of ``analysis``, summed over partitions, with each value left uncomputed."""
-    keys = trace_branches(analysis, events._meta)
+def analyse_lazily(analysis: Analysis, events: dak.Array) -> dict[str, dict[str, dak.Scalar]]:
+    """The outputs of ``analysis``, summed over partitions, with each value left uncomputed."""
+    of_no_events = trace_branches(analysis, events._meta)
     # A processor may hold any state, so no two calls may share a name in the graph.
     token = uuid.uuid4().hex
     parts = dak.map_partitions(
         partial(_analyse_partition, analysis), events, label="mtgen", token=token, meta=_no_array()
     )
     total = _reduce(parts, f"mtgen-sum-{token}", accumulate)
-    return {
-        key: _reduce(total, f"mtgen-{index}-{token}", partial(_value_of_first, key))
-        for index, key in enumerate(keys)
-    }
+    outputs: dict[str, dict[str, dak.Scalar]] = {sample: {} for sample in of_no_events}
+    for number, (sample, output) in enumerate(of_no_events.items()):
+        for index, (key, empty) in enumerate(output.items()):
+            pick = partial(_pick_value, sample, key, empty)
+            outputs[sample][key] = _reduce(total, f"mtgen-{number}-{index}-{token}", pick)
+    return outputs
 
 
 def _analyse_partition(analysis: Analysis, events: ak.Array) -> Any:
@@ -47,9 +49,12 @@ def _no_array() -> ak.Array:
     return ak.Array(ak.to_layout(np.empty(0)).to_typetracer(forget_length=True))
 
 
-def _value_of_first(key: str, outputs: list[Any]) -> Any:
-    is_traced = isinstance(outputs[0], ak.Array)
-    return outputs[0] if is_traced else outputs[0][key]
+def _pick_value(sample: str, key: str, empty: Any, totals: list[Any]) -> Any:
+    """``empty`` stands in for a point of a scan that has no events."""
+    (total,) = totals
+    if isinstance(total, ak.Array):  # dask-awkward is tracing
+        return total
+    return total[sample][key] if sample in total else empty
 
 
 def _unchanged(value: Any) -> Any:

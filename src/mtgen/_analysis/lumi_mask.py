@@ -1,4 +1,4 @@
-"""The good luminosity blocks of a golden JSON file."""
+"""The good luminosity blocks of a golden JSON file, and the data that it must apply to."""
 
 import base64
 import hashlib
@@ -10,11 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from mtgen._config.config import Config
 from mtgen._config.document import parse_json
 from mtgen._config.samples import absolute_path
 from mtgen._errors import ConfigError
-from mtgen._objects.flat import Floats, Mask
+from mtgen._io.record import EventRecord
+from mtgen._objects.flat import Mask
 from mtgen._text import decode_text, read_text
+from mtgen._variables.flattening import as_numpy
 
 LUMI_MASK = "lumi mask"
 """The key of data's output that counts the events read, under the digest of their mask."""
@@ -52,8 +55,40 @@ class GoodLumis:
     def runs(self) -> list[int]:
         return [int(run) for run in json.loads(self.text)]
 
-    def passes(self, runs: Floats, blocks: Floats) -> Mask:
-        return np.asarray(_mask(self.text)(runs.astype(np.uint32), blocks.astype(np.uint32)))
+    def passes(self, record: EventRecord) -> Mask:
+        found = record.identifiers()
+        if not found.keys() >= {"run", "luminosityBlock"}:
+            raise ConfigError(
+                f"selection.lumi_mask: {record.file} lacks the branches run and "
+                "luminosityBlock. Remove the mask, or is_data if this is simulation."
+            )
+        runs, blocks = (as_numpy(found[x]).astype(np.uint32) for x in ("run", "luminosityBlock"))
+        return np.asarray(_mask(self.text)(runs, blocks))
+
+
+def refuse_undeclared_data(
+    record: EventRecord, config: Config, sample: str, good_lumis: GoodLumis | None
+) -> None:
+    """Collision data that is taken for simulation would skip the mask and the blinding."""
+    own = config.samples.get(sample)
+    is_declared = own is not None and "is_data" in own.model_fields_set
+    if is_declared or not (good_lumis or config.blind) or record.layout.generator_level:
+        return
+    found = record.identifiers()
+    if not found.keys() >= {"run", "luminosityBlock"}:
+        return
+    runs = np.unique(as_numpy(found["run"]))
+    # CMS simulates run 1, and ATLAS a run that is in no list of good runs.
+    is_real = runs > 1
+    is_certified = np.isin(runs, good_lumis.runs if good_lumis else [])
+    is_weighted = record.layout.has_weights or config.read_options(sample).weight
+    if (signs := is_real & is_certified if is_weighted else is_real | is_certified).any():
+        skipped = "selection.lumi_mask" if good_lumis else "blind"
+        raise ConfigError(
+            f"{record.file} looks like collision data (run {runs[signs][0]:.0f}), but sample "
+            f"{sample!r} is not marked as such, so {skipped} would not apply to it. Set `is_data: "
+            "true` in the sample or its metadata, or `is_data: false` if it is simulation."
+        )
 
 
 def _text_of(path: str) -> str:

@@ -3,19 +3,20 @@
 import warnings
 from collections.abc import Callable, Mapping, MutableMapping
 from contextlib import suppress
-from functools import partial, wraps
+from functools import wraps
 from typing import TYPE_CHECKING, Any
 
 import awkward as ak
 from coffea.processor import ProcessorABC
 
 from mtgen._analysis import whole_output
-from mtgen._analysis.branch_tracing import trace_branches
-from mtgen._analysis.chunk_analysis import ChunkAnalysis
+from mtgen._analysis.branch_tracing import Analysis, trace_branches
+from mtgen._analysis.chunk_analysis import ChunkAnalysis, Output
 from mtgen._analysis.cutflow import count_dropped, finite_sum
 from mtgen._analysis.hooks import HOOK_NAMES, Hooks
 from mtgen._analysis.lumi_mask import GoodLumis
 from mtgen._analysis.provenance import MADE_BY, identity_of, made_by, makers
+from mtgen._analysis.scan import split_samples
 from mtgen._analysis.weighting import generator_weight
 from mtgen._config.config import Config, parse_config
 from mtgen._config.samples import keys_from_metadata
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from coffea.analysis_tools import Weights
 
 UNNAMED_DATASET = "events"
+_KEYS_FROM_METADATA = ("chi", "is_data", "era")
 
 
 class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
@@ -49,9 +51,9 @@ class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
     def __init__(self, **config: Any) -> None:
         self._configure(parse_config(config))
         self._identity = identity_of(type(self), self._overrides("postprocess"))
-        if idle := _keys_of_a_run(self._config):
+        if unused := _keys_only_for_runs(self._config):
             warnings.warn(
-                f"{', '.join(idle)}: no effect on the processor, whose output holds raw sums. To "
+                f"{', '.join(unused)}: no effect on the processor, whose output holds raw sums. To "
                 "scale that, call mtgen.save(output, folder, config); or use mtgen.run.",
                 MTGenWarning,
                 stacklevel=2,
@@ -94,7 +96,8 @@ class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
     def select_events(self, events: ak.Array, objects: ak.Array, met: ak.Array) -> Any:
         """Cuts before the search: a ``PackedSelection``, a dict of masks, or one mask.
 
-        Each becomes a row of the cutflow. ``objects`` is F, with the field ``is_jet``.
+        Each becomes a row of the cutflow. ``objects`` is F, with the field ``is_jet`` and
+        the stored jets' other branches, each of which is read only if you use it.
         """
         return {}
 
@@ -122,9 +125,13 @@ class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
         return {}
 
     def process(self, events: Any) -> dict[str, dict[str, Any]]:
-        """Analyse NanoEvents or plain records. For dask-awkward events the output is lazy."""
-        dataset, config = self._dataset_of(events)
-        return {dataset: _in_any_mode(partial(self._analyse, config, dataset), events)}
+        """Analyse NanoEvents or plain records. For dask-awkward events the output is lazy.
+
+        A sample with a ``scan`` gives an entry for each mass point in the place of its own.
+        """
+        if _has_no_values(events):
+            return _defer(self._analyse, events)
+        return self._analyse(events)
 
     def postprocess(self, accumulator: Any) -> Any:
         """Check the whole output, and give data its nominal histogram in every variation."""
@@ -137,40 +144,74 @@ class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
             self._warn(check(self._config, outputs))
         return accumulator
 
-    def _dataset_of(self, events: Any) -> tuple[str, Config]:
-        metadata = _metadata_of(events._meta if _is_lazy(events) else events)
-        dataset = str(metadata.get("dataset", UNNAMED_DATASET))
-        return dataset, _with_sample(self._config, dataset, metadata)
-
-    def _analyse(self, config: Config, dataset: str, events: Chunk | ak.Array) -> dict[str, Any]:
+    def _analyse(self, events: Chunk | ak.Array) -> dict[str, Output]:
+        dataset, config = self._dataset_of(events)
         record = as_record(events, config.read_options(dataset))
         overridden = {name: getattr(self, name) for name in HOOK_NAMES if self._overrides(name)}
-        hooks = Hooks(
-            overridden, lambda: events.events if isinstance(events, Chunk) else events, len(events)
-        )
         analysis = ChunkAnalysis(
-            record,
-            config,
-            dataset,
-            hooks,
-            self._lumi_masks.get(config.for_sample(dataset).selection.get("lumi_mask", "")),
+            record, config, dataset, Hooks(overridden, events), self._lumi_masks
         )
-        output = analysis.output()
-        made = made_by(self._identity, config, dataset, list(overridden))
-        output[MADE_BY] = {made: len(events)} if len(events) else {}
-        if (origin := origin_of(events)) and origin[0].rows is not None:
-            origin[0].rows.append({"entry": origin[1]} | analysis.columns(config.run.split))
-        self._warn(list(output["notices"]))
-        return output
+        outputs = analysis.outputs()
+        maker = made_by(self._identity, config, dataset, list(overridden))
+        for output in outputs.values():
+            output[MADE_BY] = {maker: output["events_read"]} if output["events_read"] else {}
+        if origin := origin_of(events):
+            chunk, entries = origin
+            if chunk.rows is not None:
+                chunk.rows += analysis.per_event_rows(entries, config.run.split)
+        self._warn(list({text: None for output in outputs.values() for text in output["notices"]}))
+        return outputs
+
+    def _dataset_of(self, events: Any) -> tuple[str, Config]:
+        """Its name, and the config, in which coffea's metadata describe an unlisted dataset."""
+        metadata = _metadata_of(events._meta if _is_lazy(events) else events)
+        dataset = str(metadata.get("dataset", UNNAMED_DATASET))
+        if dataset in self._config.samples:
+            return dataset, self._config
+        keys = {k: x for k, x in keys_from_metadata(metadata).items() if k in _KEYS_FROM_METADATA}
+        if not keys:
+            return dataset, self._config
+        samples = parse_config({"samples": {dataset: keys}}).samples
+        return dataset, self._config.model_copy(update={"samples": samples})
+
+    def _complete(self, outputs: MutableMapping[str, Any], events: Chunk | ak.Array) -> None:
+        """Count the events that a subclass's ``process`` kept from ours, for the normalisation."""
+        entries = (output for output in outputs.values() if isinstance(output, Mapping))
+        if sum(output.get("events_read", 0) for output in entries) != len(events) or not outputs:
+            for name, totals in self._totals_by_sample(events).items():
+                if outputs.setdefault(name, {}).get("events_read") != totals["events_read"]:
+                    count_dropped(outputs[name], **totals)
+
+    def _totals_by_sample(self, events: Chunk | ak.Array) -> dict[str, Output]:
+        dataset, config = self._dataset_of(events)
+        record = as_record(events, config.read_options(dataset))
+        weight = generator_weight(record, len(events))
+        return {
+            name: {"events_read": len(weight[own]), "sum_of_weights": finite_sum(weight[own])}
+            for name, own in split_samples(record, config, dataset, len(events)).events()
+        }
 
     def _totals(self, events: Chunk | ak.Array) -> dict[str, Any]:
+        return self._totals_by_sample(events)[self._dataset_of(events)[0]]
+
+    def _is_our_output(self, output: Any, events: Any) -> bool:
+        """Whether a subclass has kept the output's layout, or has returned it empty."""
+        if not isinstance(output, dict):
+            return False
         dataset, config = self._dataset_of(events)
-        weight = generator_weight(as_record(events, config.read_options(dataset)), len(events))
-        return {"events_read": len(events), "sum_of_weights": finite_sum(weight)}
+        is_scan = dataset in config.samples and config.samples[dataset].scan
+        entries = [
+            own
+            for name, own in output.items()
+            if name == dataset or (is_scan and str(name).startswith(f"{dataset}_"))
+        ]
+        are_ours = (isinstance(own, dict) and (not own or "events_read" in own) for own in entries)
+        return not output or (bool(entries) and all(are_ours))
 
     def _warn(self, messages: list[str]) -> None:
-        for message in [] if self._in_a_run else messages:
-            warnings.warn(message, MTGenWarning, stacklevel=3)
+        if not self._in_a_run:
+            for message in messages:
+                warnings.warn(message, MTGenWarning, stacklevel=3)
 
 
 def _counting_all_events(process: Callable[..., Any]) -> Callable[..., Any]:
@@ -179,38 +220,38 @@ def _counting_all_events(process: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(process)
     def counting(self: MTGenProcessor, events: Any, *more: Any, **keywords: Any) -> Any:
         output = process(self, events, *more, **keywords)
-        if not isinstance(output, dict) or not (isinstance(events, ak.Array) or _is_lazy(events)):
-            return output
-        dataset, _ = self._dataset_of(events)
-        own = output.get(dataset) if output else output.setdefault(dataset, {})
+        is_array = isinstance(events, ak.Array) or _is_lazy(events)
         # An output that is laid out in some other way is the user's own business.
-        if not isinstance(own, dict) or (own and "events_read" not in own):
-            return output
-        with suppress(MTGenError):  # So are events that only the subclass knows how to read.
-            if _is_lazy(events) or ak.backend(events) == "typetracer":
-                own.update(_in_any_mode(self._totals, events))
-            elif own.get("events_read", 0) != len(events):
-                count_dropped(own, **self._totals(events))
+        if is_array and self._is_our_output(output, events):
+            with suppress(MTGenError):  # So are events that only the subclass knows how to read.
+                if _has_no_values(events):
+                    for name, totals in _defer(self._totals_by_sample, events).items():
+                        output.setdefault(name, {}).update(totals)
+                else:
+                    self._complete(output, events)
         return output
 
     return counting
 
 
-def _in_any_mode(analysis: Callable[[Any], dict[str, Any]], events: Any) -> dict[str, Any]:
-    if _is_lazy(events):
-        from mtgen._analysis.lazy import analyse_lazily
+def _has_no_values(events: Any) -> bool:
+    """As with dask-awkward's arrays, and those with which coffea traces the branches in use."""
+    return _is_lazy(events) or (isinstance(events, ak.Array) and ak.backend(events) == "typetracer")
 
-        return analyse_lazily(analysis, events)
-    if isinstance(events, ak.Array) and ak.backend(events) == "typetracer":
+
+def _defer(analysis: Analysis, events: Any) -> dict[str, Output]:
+    if not _is_lazy(events):
         return trace_branches(analysis, events)
-    return analysis(events)
+    from mtgen._analysis.lazy import analyse_lazily
+
+    return analyse_lazily(analysis, events)
 
 
 def _is_lazy(events: Any) -> bool:
     return hasattr(type(events), "__dask_graph__")
 
 
-def _keys_of_a_run(config: Config) -> list[str]:
+def _keys_only_for_runs(config: Config) -> list[str]:
     keys = list(config.model_dump(include={"luminosity_fb", "run"}, exclude_defaults=True))
     for name, sample in config.samples.items():
         own = sample.model_dump(
@@ -224,13 +265,3 @@ def _metadata_of(events: Any) -> Mapping[str, Any]:
     if isinstance(events, ak.Array):
         return events.layout.purelist_parameter("metadata") or {}
     return getattr(events, "metadata", {})
-
-
-def _with_sample(config: Config, dataset: str, metadata: Mapping[str, Any]) -> Config:
-    """A dataset that ``samples`` does not list is described by its coffea metadata."""
-    if dataset in config.samples:
-        return config
-    keys = {k: v for k, v in keys_from_metadata(metadata).items() if k in ("chi", "is_data", "era")}
-    if not keys:
-        return config
-    return config.model_copy(update={"samples": parse_config({"samples": {dataset: keys}}).samples})

@@ -10,7 +10,7 @@ import numpy as np
 
 from mtgen._analysis.choices import AUTO, asked_for, choices_of_outputs
 from mtgen._analysis.cutflow import DROPPED
-from mtgen._analysis.cuts import lacking_trigger, unknown_trigger
+from mtgen._analysis.cuts import TRIGGERS_FOUND, lacking_trigger, unknown_trigger
 from mtgen._config.config import Config
 from mtgen._config.variations import NOMINAL
 
@@ -23,10 +23,10 @@ _LIKE_A_SCALE_FACTOR = re.compile(r"(?i)^pu_?weight|pile_?up|prefir|btag|(^|_)sf
 
 
 def require_known_triggers(config: Config, outputs: Outputs) -> None:
-    analysed = sum(sum(output.get("choices", {}).values()) for output in outputs.values())
-    for name in config.triggers if analysed else ():
-        notice = lacking_trigger(name)
-        if sum(output.get("notices", {}).get(notice, 0) for output in outputs.values()) == analysed:
+    """A trigger that some file was asked for, and that none has, is likely misspelt."""
+    for name in config.triggers:
+        lacking = any(x.get("notices", {}).get(lacking_trigger(name)) for x in outputs.values())
+        if lacking and not any(name in x.get(TRIGGERS_FOUND, ()) for x in outputs.values()):
             raise unknown_trigger(name)
 
 
@@ -71,7 +71,7 @@ def doubtful_weights(config: Config, outputs: Outputs) -> list[str]:
     for name, branch in config.variations.named_weights.items():
         signs = ["is named like a scale factor"] if _LIKE_A_SCALE_FACTOR.search(branch) else []
         for dataset, output in outputs.items():
-            if output.get("events_filled") and "n_jets" in output:
+            if output.get("events_filled") and name in _variations_of(output.get("n_jets")):
                 nominal, varied = (_total(output["n_jets"], each) for each in (NOMINAL, name))
                 if nominal and not 1 / _FAR < varied / nominal < _FAR:
                     signs.append(f"sums to {varied / nominal:.3g} of the nominal in {dataset!r}")
@@ -81,6 +81,12 @@ def doubtful_weights(config: Config, outputs: Outputs) -> list[str]:
                 "the nominal one. A branch that should multiply it belongs under scale_factors."
             )
     return warnings
+
+
+def _variations_of(histogram: Any) -> list[str]:
+    if isinstance(histogram, hist.Hist) and "variation" in histogram.axes.name:
+        return list(histogram.axes["variation"])
+    return []
 
 
 def _total(histogram: Any, variation: str) -> float:
@@ -94,15 +100,17 @@ def fill_data_variations(
     data: Sequence[MutableMapping[str, Any]], simulation: Iterable[Mapping[str, Any]]
 ) -> None:
     """Give data its nominal histogram in every variation. A subclass names its own too late."""
+    if not data:
+        return
     known: dict[str, dict[str, None]] = {}
     for output in (*simulation, *data):
         for key, value in output.items():
-            if isinstance(value, hist.Hist) and "variation" in value.axes.name:
-                known.setdefault(key, {}).update(dict.fromkeys(value.axes["variation"]))
+            if names := _variations_of(value):
+                known.setdefault(key, {}).update(dict.fromkeys(names))
     for output in data:
-        for key, names in known.items():
-            if isinstance(output.get(key), hist.Hist) and next(iter(names), None) == NOMINAL:
-                output[key] = _in_every_variation(output[key], list(names))
+        for key, variations in known.items():
+            if isinstance(output.get(key), hist.Hist) and next(iter(variations)) == NOMINAL:
+                output[key] = _in_every_variation(output[key], list(variations))
 
 
 def _in_every_variation(histogram: Any, names: list[str]) -> Any:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -10,8 +11,9 @@ import awkward as ak
 import numpy as np
 from numpy.typing import NDArray
 
-from mtgen._objects.flat import Floats, Objects, flat_columns, one_after_another
+from mtgen._objects.flat import POLAR, Floats, Objects, one_after_another
 from mtgen._variables.events import unusable
+from mtgen._variables.flattening import flat_columns
 
 CARTESIAN = ("px", "py", "pz", "E")
 # A ClusterSequence holds about 400 bytes a particle, and the GIL while it is built.
@@ -42,14 +44,13 @@ class Clustering:
         batches = [self._cluster(batch, pt_min) for batch in _batches(counts, momenta)]
         jets = one_after_another([Objects.from_awkward(batch) for batch in batches])
         places = jets.starts[broken]
-        marked = {name: np.insert(x, places, np.nan) for name, x in jets.columns.items()}
+        marked = {name: np.insert(jets[name], places, np.nan) for name in POLAR}
         return Objects(jets.counts + broken, marked)
 
     def _cluster(self, batch: ak.Array, pt_min: float) -> ak.Array:
         import fastjet
 
-        # The banner would land in output that programs read. FastJet is credited in --cite.
-        fastjet._swig.ClusterSequence.set_fastjet_banner_stream(None)
+        silence_banner(fastjet)
         sequence = fastjet.ClusterSequence(batch, self._definition(fastjet))
         if self.algorithm != "durham":
             # The exact cut is the caller's; FastJet's on pT squared may round the other way.
@@ -76,6 +77,15 @@ class Clustering:
                 return sequence.exclusive_jets_up_to(self.exclusive_jets)
         finally:
             warnings.formatwarning = format_warning
+
+
+def silence_banner(fastjet: Any) -> None:
+    """The banner would land in output that programs read. FastJet is credited in --cite.
+
+    The switch is only in fastjet's private module. Should that change, the banner is printed.
+    """
+    with suppress(AttributeError, TypeError):
+        fastjet._swig.ClusterSequence.set_fastjet_banner_stream(None)
 
 
 def _broken_events(counts: NDArray[np.int64], momenta: list[Floats]) -> NDArray[np.bool_]:

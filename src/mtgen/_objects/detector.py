@@ -13,9 +13,9 @@ from mtgen._config.detector import (
     Tagging,
 )
 from mtgen._io.formats.generated import heaviest_quark
-from mtgen._objects.dice import Dice
 from mtgen._objects.flat import Floats, Mask, Objects
 from mtgen._objects.overlap import near
+from mtgen._objects.random_streams import RandomStreams
 
 _PHOTON, _LEPTONS = 22, (11, 13)
 _ISOLATION_PT_MIN = 0.5
@@ -38,21 +38,25 @@ def is_dressing(particles: Objects, electrons: Objects, radius: float) -> Mask:
 
 @np.errstate(invalid="ignore", over="ignore")
 def measured_particles(
-    true: Objects, particles: Objects, response: ParticleResponse, dice: Dice, pt_min: float
+    true: Objects,
+    particles: Objects,
+    response: ParticleResponse,
+    streams: RandomStreams,
+    pt_min: float,
 ) -> Objects:
     """The leptons or photons that are found, isolated and measured above ``pt_min``.
 
     ``particle_index`` is each one's place among ``particles``, the visible final state.
     """
-    dice = dice.of_objects("particles", true.event, true["particle_index"])
+    streams = streams.of_objects("particles", true.event, true["particle_index"])
     code, dressing_dr = np.abs(particles["pdg_id"]), getattr(response, "dressing_dr", 0.0)
     is_photon = code == _PHOTON
     pt = true["pt"]
     if dressing_dr:
         pt = pt + _pt_in_ring(true, particles, is_photon, 0.0, dressing_dr)
     width = _relative_width(response.resolution, pt, pt * np.cosh(true["eta"]))
-    measured = true.with_columns(pt=pt * np.maximum(1 + width * dice.normal("pt"), 0.0))
-    found = dice.uniform("found") < _step(response.efficiency, np.abs(true["eta"]))
+    measured = true.with_columns(pt=pt * np.maximum(1 + width * streams.normal("pt"), 0.0))
+    found = streams.uniform("found") < _step(response.efficiency, np.abs(true["eta"]))
     found &= measured["pt"] > pt_min
     if response.isolation is not None:
         counted = (particles["pt"] > _ISOLATION_PT_MIN) & ~np.isin(code, _LEPTONS)
@@ -86,21 +90,21 @@ def _pt_in_ring(
     return sums
 
 
-def measured_jets(true: Objects, response: JetResponse, dice: Dice) -> Objects:
-    """Each four-momentum times a Gaussian factor. ``dice`` are the jets' own."""
+def measured_jets(true: Objects, response: JetResponse, streams: RandomStreams) -> Objects:
+    """Each four-momentum times a Gaussian factor. ``streams`` are the jets' own."""
     width = _relative_width(response.resolution, true["pt"], true["pt"])
-    return true.scaled(response.scale * np.maximum(1 + width * dice.normal("pt"), 0.0))
+    return true.scaled(response.scale * np.maximum(1 + width * streams.normal("pt"), 0.0))
 
 
-def b_tags(jets: Objects, hadrons: Objects, tagging: Tagging, dice: Dice) -> Mask:
-    """Whether each jet is tagged, given the hadrons or quarks. ``dice`` are the jets' own."""
+def b_tags(jets: Objects, hadrons: Objects, tagging: Tagging, streams: RandomStreams) -> Mask:
+    """Whether each jet is tagged, given the hadrons or quarks. ``streams`` are the jets' own."""
     flavour = np.where(hadrons["pt"] > _FLAVOUR_PT_MIN, heaviest_quark(hadrons["pdg_id"]), 0)
     rate = np.select(
         [near(jets, hadrons.where(flavour == quark), tagging.match_dr) for quark in (5, 4)],
         [_tag_rate(curve, jets["pt"]) for curve in (tagging.b, tagging.c)],
         _tag_rate(tagging.light, jets["pt"]),
     )
-    return np.asarray((dice.uniform("tag") < rate) & (np.abs(jets["eta"]) < tagging.eta_max))
+    return np.asarray((streams.uniform("tag") < rate) & (np.abs(jets["eta"]) < tagging.eta_max))
 
 
 def met_error(
@@ -109,7 +113,7 @@ def met_error(
     true_jets: Objects,
     jets: Objects,
     responses: tuple[JetResponse, MetResponse],
-    dice: Dice,
+    streams: RandomStreams,
 ) -> dict[str, Floats]:
     """Measured less true missing px, py and pz.
 
@@ -130,7 +134,7 @@ def met_error(
         share = np.cos(jets["phi"] - angle[jets.event])
         from_jets = jets.per_event((jet_width * share) ** 2)
         damping = np.sqrt(np.divide(total, from_jets, np.ones_like(total), where=from_jets > total))
-        noise = np.sqrt(np.maximum(total - from_jets, 0.0)) * dice.normal(name)
+        noise = np.sqrt(np.maximum(total - from_jets, 0.0)) * streams.normal(name)
         shift = noise - damping * jets.per_event(fluctuation * share)
         error["px"] += shift * np.cos(angle)
         error["py"] += shift * np.sin(angle)
