@@ -12,7 +12,6 @@ from mtgen._objects.flat import Mask
 OVERLAPS_BLINDED = "overlaps blinded"
 """The output's key for the regions that share events with a blinded one. Its numbers count all
 the events read, so that they tell nothing of the data."""
-_OVERLAP = "Region {!r} shares events with a blinded one, so its data are blinded too."
 
 
 def blinded_events(blind: Sequence[str], regions: Mapping[str, Mask], selected: Mask) -> Mask:
@@ -41,7 +40,7 @@ def overlapping_regions(
 
 
 def overlap_notice(region: str) -> str:
-    return _OVERLAP.format(region)
+    return f"Region {region!r} shares events with a blinded one, so its data are blinded too."
 
 
 def hidden_regions(blind: Sequence[str], outputs: Iterable[Mapping[str, Any]]) -> list[str]:
@@ -56,8 +55,3 @@ def hidden_regions(blind: Sequence[str], outputs: Iterable[Mapping[str, Any]]) -
             in_order += output["n_jets"].axes["region"]
     hidden = [INCLUSIVE, *blind, *(name for name in in_order if name in overlapping)]
     return list(dict.fromkeys(hidden))
-
-
-def blinded_regions(blind: Sequence[str], regions: Iterable[str], notices: set[str]) -> list[str]:
-    overlapping = [name for name in regions if _OVERLAP.format(name) in notices]
-    return list(dict.fromkeys([INCLUSIVE, *blind, *overlapping])) if blind else []

@@ -258,9 +258,3 @@ def _unused_input_keys(config: Config, info: FileInfo, choices: Choices) -> dict
         **{kind: (kind in kinds, f"the config has no `{kind}` block") for kind in KINDS},
     }
     return {key: reason for key, (is_used, reason) in rules.items() if not is_used}
-
-
-def settled(config: Config, choices: Choices) -> Config:
-    """With these in place of the top-level choices. Samples keep any of their own."""
-    jets = config.jets.model_copy(update={"source": choices.jets})
-    return config.model_copy(update={"jets": jets, "met": choices.met})

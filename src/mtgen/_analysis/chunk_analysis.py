@@ -21,7 +21,13 @@ from numpy.typing import NDArray
 
 from mtgen._analysis import blinding, cutflow
 from mtgen._analysis.choices import choose, doubtful_jets
-from mtgen._analysis.cuts import TRIGGERS_FOUND, EventCuts, Regions, trigger_notices
+from mtgen._analysis.cuts import (
+    TRIGGERS_FOUND,
+    TRIGGERS_LACKING,
+    EventCuts,
+    Regions,
+    trigger_notices,
+)
 from mtgen._analysis.detection import EVENT_LEVEL, event_level, with_applicable_detector
 from mtgen._analysis.filling import Bins, Histograms, histogram_axes, histogram_entries
 from mtgen._analysis.final_state import FinalState, FinalStates, Quantities
@@ -206,12 +212,13 @@ class ChunkAnalysis:
         """What the output says of how these events were analysed, by its keys."""
         config, record, nominal = self._config, self._record, self._nominal
         overlaps = blinding.overlapping_regions(config.blind, nominal.regions, nominal.blinded)
+        lacking = [name for name in config.triggers if not record.has(name)]
         facts = {
             "choices": [str(self._choices)],
             "notices": [
                 *record.notices,
                 *doubtful_jets(config, self._sample, record.layout, self._choices),
-                *trigger_notices(config, self._sample, record),
+                *trigger_notices(config, self._sample, lacking),
                 *map(blinding.overlap_notice, overlaps),
             ],
             EVENT_LEVEL: [event_level(config, record.layout, self._choices.jets)],
@@ -219,7 +226,8 @@ class ChunkAnalysis:
         if config.blind:
             facts[blinding.OVERLAPS_BLINDED] = overlaps
         if config.triggers:
-            facts[TRIGGERS_FOUND] = [name for name in config.triggers if record.has(name)]
+            facts[TRIGGERS_FOUND] = [name for name in config.triggers if name not in lacking]
+            facts[TRIGGERS_LACKING] = lacking
         if self._good_lumis:
             facts[LUMI_MASK] = [self._good_lumis.digest]
         return facts

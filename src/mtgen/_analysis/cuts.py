@@ -1,6 +1,6 @@
 """The config's cuts on the events of one chunk: its selection, and its regions."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,8 @@ from mtgen._io.record import EventRecord
 from mtgen._objects.flat import Floats, Mask
 from mtgen._variables.flattening import as_numpy
 
-TRIGGERS_FOUND = "triggers found"
-"""The output's key that counts, for each trigger, the events read from files that have it."""
-
-
-def lacking_trigger(name: str) -> str:
-    return f"Some files lack the trigger {name}, which counts as not fired in them."
+TRIGGERS_FOUND, TRIGGERS_LACKING = "triggers found", "triggers lacking"
+"""The output's keys that count each trigger's events in files with its branch, and without."""
 
 
 def unknown_trigger(name: str) -> ConfigError:
@@ -31,20 +27,20 @@ def unknown_trigger(name: str) -> ConfigError:
     )
 
 
-def trigger_notices(config: Config, sample: str, record: EventRecord) -> list[str]:
-    """``config`` is the sample's."""
-    notices = [lacking_trigger(name) for name in config.triggers if not record.has(name)]
+def trigger_notices(config: Config, sample: str, lacking: Sequence[str]) -> list[str]:
+    """About the triggers that a file lacks. ``config`` is the sample's."""
+    if not lacking:
+        return []
     cuts = {"the selection": config.selection}
     cuts |= {f"region {name!r}": own for name, own in config.regions.items()}
-    for where, own in cuts.items() if notices else ():
-        if own.get("triggers") and not any(record.has(name) for name in own["triggers"]):
-            closed = (
-                f"sample {sample!r} has files with none of the triggers of {where}, so no event of "
-                f"those files passes it. For fast simulation, which has no triggers, set "
-                f"`samples: {{{sample}: {{selection: {{triggers: []}}}}}}`."
-            )
-            return [closed, *notices]
-    return notices
+    for where, own in cuts.items():
+        if own.get("triggers") and set(own["triggers"]) <= set(lacking):
+            return [
+                f"sample {sample!r} has files that lack the trigger {' and '.join(own['triggers'])}"
+                f", so none of their events passes {where}. Fast simulation has no triggers: for "
+                f"that, set `samples: {{{sample}: {{selection: {{triggers: []}}}}}}`."
+            ]
+    return [f"Some files lack the trigger {x}, which counts as not fired in them." for x in lacking]
 
 
 class Regions(Mapping[str, Mask]):

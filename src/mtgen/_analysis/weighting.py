@@ -45,9 +45,11 @@ class EventWeights:
         self._own: Weights | None = None
         self._unconfigured = self.generator
         if "add_weights" in hooks.overridden and not is_data:
-            from coffea.analysis_tools import Weights
+            from coffea import analysis_tools
 
-            self._own = self._added_to(Weights(hooks.n_events, storeIndividual=True), objects)
+            self._own = self._added_to(
+                analysis_tools.Weights(hooks.n_events, storeIndividual=True), objects
+            )
             self._unconfigured = self._own.weight()
         self._own_factor = self._product_of_own() if self._own and self._in_file else 1.0
         self.nominal: Floats = self._unconfigured * self._configured

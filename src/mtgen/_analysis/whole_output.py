@@ -10,7 +10,7 @@ import numpy as np
 
 from mtgen._analysis.choices import AUTO, asked_for, choices_of_outputs
 from mtgen._analysis.cutflow import DROPPED
-from mtgen._analysis.cuts import TRIGGERS_FOUND, lacking_trigger, unknown_trigger
+from mtgen._analysis.cuts import TRIGGERS_FOUND, TRIGGERS_LACKING, unknown_trigger
 from mtgen._config.config import Config
 from mtgen._config.variations import NOMINAL
 
@@ -25,7 +25,7 @@ _LIKE_A_SCALE_FACTOR = re.compile(r"(?i)^pu_?weight|pile_?up|prefir|btag|(^|_)sf
 def require_known_triggers(config: Config, outputs: Outputs) -> None:
     """A trigger that some file was asked for, and that none has, is likely misspelt."""
     for name in config.triggers:
-        lacking = any(x.get("notices", {}).get(lacking_trigger(name)) for x in outputs.values())
+        lacking = any(name in x.get(TRIGGERS_LACKING, ()) for x in outputs.values())
         if lacking and not any(name in x.get(TRIGGERS_FOUND, ()) for x in outputs.values()):
             raise unknown_trigger(name)
 
