@@ -133,6 +133,8 @@ class _Corrections(Mapping[str, Correction]):
 
     def __getitem__(self, name: str) -> Correction:
         where, returned = f"correct_jets ({name})", self._returned[name]
+        if callable(returned):
+            returned = returned()
         change, met = returned if isinstance(returned, tuple) else (returned, None)
         return Correction(self._change(where, change), self._met(where, met))
 

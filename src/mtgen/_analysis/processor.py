@@ -90,6 +90,7 @@ class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
         ``jets`` are what ``select_objects`` gave, before the config's cuts. Each value has a
         factor on the four-momentum of each of them, or a four-vector for each. Measured MET loses
         what the jets gain; to set it yourself, give ``(jets, met)``. Data takes only the nominal.
+        A function that returns the value is called in its turn, which saves memory.
         """
         return {}
 

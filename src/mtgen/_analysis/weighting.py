@@ -41,6 +41,10 @@ class EventWeights:
             for name, factor in factors.items()
             for variation, branch in factor.varied(name).items()
         }
+        for variation, (_, branch) in self._varied_factors.items():
+            record.check_direction(variation, branch)
+        for variation, branch in self._in_file.items():
+            record.check_direction(variation, branch)
         self._configured = np.prod(list(self._factors.values()), axis=0)
         self._own: Weights | None = None
         self._unconfigured = self.generator
