@@ -17,6 +17,7 @@ from samples.searches import binned, write_search
 import mtgen
 from mtgen._plots import outputs
 from mtgen._plots.tables import cutflow_csv, cutflow_latex, latex_text
+from mtgen._results.prediction import Prediction
 
 
 def steps(axes):
@@ -62,7 +63,7 @@ def test_groups_are_stacked_with_their_labels_colours_and_the_heading(search):
         "data",
         r"$t\bar{t}$",
         r"$\nonsense{$",
-        "Stat. and syst. error",
+        "MC stat. + syst. unc.",
         "gluino",
     ]
     assert [text.get_parse_math() for text in box.get_texts()[1:3]] == [True, False]
@@ -156,7 +157,7 @@ def test_users_text_is_escaped_in_csv_and_latex(blinded):
 def test_blinded_data_are_in_no_plot_of_the_run(blinded, tmp_path, monkeypatch):
     figures = {}
     monkeypatch.setattr(outputs, "save", lambda x, path: figures.setdefault(path.stem, x) and path)
-    outputs.write_plots(blinded[0], tmp_path, ["png"])
+    outputs.write_plots(Prediction(blinded[0]), tmp_path, ["png"])
     assert {"met_search", "plane_top_"} <= figures.keys()
     with_data = {stem for stem, figure in figures.items() if figure.axes[0].containers}
     assert with_data - {"edge_top_"} == {"mtgen_control", "met_control"}
@@ -191,5 +192,5 @@ def test_a_region_that_some_samples_lack_does_not_stop_the_report(tmp_path):
         output["events_filled"] = 2
     assert (
         "Regions that some samples lack"
-        in outputs.write_plots_and_report(result, tmp_path)[-1].read_text()
+        in outputs.write_plots_and_report(Prediction(result), tmp_path)[-1].read_text()
     )

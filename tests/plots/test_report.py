@@ -7,8 +7,8 @@ import pytest
 from samples.plot_results import MASS_AXIS, edge_at, filled, result_of, with_edge
 
 from mtgen._plots import outputs
-from mtgen._plots.outputs import write_plots_and_report
-from mtgen._plots.report import report_page
+from mtgen._plots.report import Findings, report_page
+from mtgen._results.prediction import Prediction
 from mtgen._statistics.edges.edge import Edges
 
 NAME = "<b>$x$"
@@ -18,6 +18,10 @@ SKIPPED = {
     "entry_stop": None,
     "reason": "cut & torn",
 }
+
+
+def write_plots_and_report(result, folder):
+    return outputs.write_plots_and_report(Prediction(result), folder)
 
 
 class Page(HTMLParser):
@@ -47,7 +51,7 @@ def written(tmp_path_factory):
         "flavours": hist.Hist(hist.axis.StrCategory(["e"], name="flavour")),
     }
     result = result_of({NAME: histograms, "../empty": filled([])}, skipped_files=[SKIPPED])
-    result.summary["warnings"].append("<i>no closing line")
+    result._summary.warnings.append("<i>no closing line: set `blind`")
     return write_plots_and_report(result, tmp_path_factory.mktemp("run"))
 
 
@@ -72,10 +76,17 @@ def test_the_page_holds_its_own_pictures(written):
     assert list(map(base64.b64decode, sources)) == [path.read_bytes() for path in written[:-3]]
 
 
+def test_the_page_opens_with_the_plots_and_the_normalisation(written):
+    html = written[-1].read_text()
+    assert html.index("<img") < html.index("<h2>") == html.index("<h2>Normalisation")
+
+
 def test_users_text_stays_text(written):
     page = Page(written[-1])
     assert not page.tags & {"b", "i", "script"}
-    assert "<i>no closing line" in page.text
+    assert "<i>no closing line: set blind" in page.text
+    assert "code" in page.tags
+    assert "`" not in page.text
     assert [NAME, "<script>a.root", "2,000 up to the end", "cut & torn"] in page.rows
 
 
@@ -84,7 +95,7 @@ def test_the_page_gives_edges_cutflow_config_and_versions(written):
     edge = next(row for row in page.rows if row[-1] == "valid")
     assert edge[0] == NAME
     assert float(edge[1]) == pytest.approx(700, rel=0.02)
-    assert any(row[0] == "../empty" and row[-1].startswith("no edge") for row in page.rows)
+    assert "No edge was found in ../empty" in page.text
     assert ["filled", "1,200", "1,200"] in page.rows
     assert ["hist", "2.9"] in page.rows
     assert "luminosity_fb: null" in page.text
@@ -105,11 +116,10 @@ def test_a_run_with_many_samples_says_what_it_did_not_fit(tmp_path):
     result = result_of({f"s{n}": filled(np.arange(n)) for n in range(10)})
     page = Page(write_plots_and_report(result, tmp_path)[-1])
     assert "Only the first 8 samples" in page.text
-    assert sum(row[0] == "s9" for row in page.rows) == 1
+    assert "Fitted MTGEN edges" not in page.text
 
 
 def test_an_edge_that_is_not_the_end_of_the_spectrum_says_so():
     edges = {"a": Edges([edge_at(502.0)], share_above=0.6)}
-    assert "valid; 60% of the events lie higher" in report_page(
-        result_of({}).summary, edges, {}, []
-    )
+    page = report_page(result_of({})._summary, Findings([], edges, [], [], []))
+    assert "valid; 60% of the events lie higher" in page

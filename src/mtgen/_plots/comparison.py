@@ -1,25 +1,34 @@
 """The figure of one histogram of a result, the same from a run, the command and Python."""
 
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from matplotlib.figure import Figure
-
 from mtgen._config.selection import INCLUSIVE
 from mtgen._config.variations import NOMINAL
 from mtgen._errors import InputError, MTGenWarning
-from mtgen._plots.density import density_figure
 from mtgen._plots.frame import View
-from mtgen._plots.samples import overlay, stack
-from mtgen._plots.series import heading_of, readable, series_of
-from mtgen._results.processes import Process, processes, unscaled_simulation
-from mtgen._results.result import StoredResult, chi_of, histogram_names, require_known
+from mtgen._plots.histograms import colour_map, overlay, stack
+from mtgen._plots.series import (
+    heading_of,
+    points_left_out,
+    readable,
+    samples_with,
+    series_of,
+    with_few_points,
+)
+from mtgen._plots.style import StyledFigure
+from mtgen._results.prediction import Prediction, Process
+from mtgen._results.result import require_known
+
+_ALWAYS_FILLED = ("mtgen", "mttgen", "meff_half", "n_jets", "mtgen_vs_chi")
+_MOST_CHIS_LISTED = 3
 
 
 @dataclass(frozen=True)
 class Choice:
-    """What to draw. ``stack=None`` stacks the samples if they make up a prediction."""
+    """What to draw. ``stack=None`` stacks the samples if they are scaled parts of an analysis."""
 
     samples: Sequence[str] = ()
     regions: Sequence[str] = ()
@@ -27,95 +36,140 @@ class Choice:
     signals: Sequence[str] = ()
     stack: bool | None = None
 
-    def processes(self, result: StoredResult) -> list[Process]:
-        found = processes(result, self.samples, self.signals)
-        return [one for one in found if self.samples or one.kind != "alternative"]
+    def processes(self, prediction: Prediction) -> list[Process]:
+        """Alternative and calibration samples, and most points of a scan, only by their names."""
+        found = prediction.processes(self.samples, self.signals)
+        if self.samples:
+            return found
+        found = [one for one in found if one.kind in ("data", "background", "signal")]
+        names_a_point = any(one.scan and one.name in self.signals for one in found)
+        if names_a_point:
+            return [one for one in found if not one.scan or one.name in self.signals]
+        return with_few_points(prediction, found)
 
 
-def is_prediction(result: StoredResult, chosen: Sequence[Process]) -> bool:
-    """A stack says that its parts add up, which only scaled backgrounds can."""
+def to_fit(prediction: Prediction, names: Sequence[str]) -> list[Process]:
+    """The named samples or groups, or else each sample, with only a few points of a scan."""
+    if names:
+        return prediction.processes(names)
+    every_process = prediction.processes(grouped=False)
+    few = with_few_points(prediction, every_process)
+    if note := points_left_out(every_process, few):
+        warnings.warn(f"{note} Name others with --sample.", MTGenWarning, stacklevel=1)
+    return few
+
+
+def adds_up(prediction: Prediction, chosen: Sequence[Process]) -> bool:
+    """A stack says that its parts add up, which only scaled backgrounds do."""
     kinds = {one.kind for one in chosen}
-    simulation = [sample for one in chosen for sample in one.samples]
-    is_analysis = kinds & {"data", "signal"} or result.summary["config"].get("groups")
-    return bool("background" in kinds and is_analysis) and not unscaled_simulation(
-        result, simulation
-    )
+    is_analysis = bool(kinds & {"data", "signal"} or prediction.config.groups)
+    unscaled = prediction.unscaled(sample for one in chosen for sample in one.samples)
+    return "background" in kinds and is_analysis and not unscaled
 
 
 def figures(
-    result: StoredResult, name: str, choice: Choice, view: View
-) -> Iterator[tuple[str | None, Figure]]:
+    prediction: Prediction, name: str, choice: Choice, view: View
+) -> Iterator[tuple[str | None, StyledFigure]]:
     """One figure, or for a histogram with two axes one for each series, with its label."""
-    require_known("histogram", [name], histogram_names(result, 1) + histogram_names(result, 2))
-    chosen = choice.processes(result)
-    if name in histogram_names(result, 1):
-        yield None, comparison(result, name, chosen, choice, view)
+    with_one_axis = prediction.histogram_names(1)
+    require_known("histogram", [name], with_one_axis + prediction.histogram_names(2))
+    chosen = choice.processes(prediction)
+    if name in with_one_axis:
+        figure = comparison(prediction, name, chosen, choice, view)
+        if not choice.samples and (note := points_left_out(prediction.of_kind("signal"), chosen)):
+            figure.remarks += (note,)
+        yield None, figure
         return
-    for process in chosen if len(chosen) == 1 else _visible(result, name, chosen, choice):
-        for one in series_of(
-            result, name, [replace(process, label=process.name)], choice.regions, choice.variations
+    regions = choice.regions or [INCLUSIVE]
+    for process in chosen:
+        if len(chosen) > 1 and not any(
+            is_drawable(prediction, name, [process], x) for x in regions
         ):
+            continue
+        named = [replace(process, label=process.name)]
+        for one in series_of(prediction, name, named, choice.regions, choice.variations):
             label = one.label if len(choice.variations) < 2 else f"{one.sample}, {one.label}"
-            titled = described(result, name, [process], choice, replace(view, title=label))
-            yield label, density_figure(one.histogram, titled)
+            titled = described(prediction, name, named, choice, replace(view, title=label))
+            yield label, colour_map(one.histogram, titled)
+
+
+def is_drawable(
+    prediction: Prediction, name: str, chosen: Sequence[Process], region: str = INCLUSIVE
+) -> bool:
+    """Whether any of the processes has the histogram, and is not blinded there."""
+    each = (samples_with(prediction, name, [process]) for process in chosen)
+    return any(samples and not prediction.is_hidden(samples, region) for samples in each)
 
 
 def comparison(
-    result: StoredResult, name: str, chosen: Sequence[Process], choice: Choice, view: View
-) -> Figure:
+    prediction: Prediction, name: str, chosen: Sequence[Process], choice: Choice, view: View
+) -> StyledFigure:
+    """A stack or an overlay."""
     is_single = max(len(choice.regions), len(choice.variations)) < 2
-    asked = bool(choice.signals) or None if choice.stack is None else choice.stack
-    if asked and view.normalise:
+    must_stack = bool(choice.signals) if choice.stack is None else choice.stack
+    if must_stack and view.normalise:
         raise InputError("--stack and --normalise make different plots. Choose one.")
-    if asked and not is_single:
+    if must_stack and not is_single:
         raise InputError("A stack shows one --region and one --variation. Name one of each.")
-    series = series_of(result, name, chosen, choice.regions, choice.variations, not view.normalise)
+    series = series_of(
+        prediction, name, chosen, choice.regions, choice.variations, not view.normalise
+    )
     if len(chosen) == 1 and len(choice.variations) > 1:
         view = replace(view, title=chosen[0].name)
-    view = described(result, name, chosen, choice, view)
-    samples = [sample for one in chosen for sample in one.samples]
-    if asked and (unscaled := unscaled_simulation(result, samples)):
-        warnings.warn(
-            f"The stack holds raw sums of weights for {', '.join(unscaled)}. To scale them, "
-            "run with luminosity_fb and each sample's cross_section_pb.",
-            MTGenWarning,
-            stacklevel=1,
-        )
-    may_stack = is_single and not view.normalise and any(x.kind == "background" for x in series)
-    if asked or (asked is None and may_stack and is_prediction(result, chosen)):
+    view = described(prediction, name, chosen, choice, view)
+    if must_stack:
+        warn_of_unscaled(prediction, samples_with(prediction, name, chosen), "stack")
+        return stack(series, view)
+    may_stack = choice.stack is None and is_single and not view.normalise
+    if may_stack and any(one.is_stacked for one in series) and adds_up(prediction, chosen):
         return stack(series, view)
     return overlay(series, view)
 
 
+def warn_of_unscaled(prediction: Prediction, samples: Sequence[str], their_sum: str) -> None:
+    if unscaled := prediction.unscaled(samples):
+        warnings.warn(
+            f"The {their_sum} holds raw sums of weights for {', '.join(unscaled)}. To scale them, "
+            "run with luminosity_fb and each sample's cross_section_pb.",
+            MTGenWarning,
+            stacklevel=1,
+        )
+
+
 def described(
-    result: StoredResult, name: str, chosen: Sequence[Process], choice: Choice, view: View
+    prediction: Prediction, name: str, chosen: Sequence[Process], choice: Choice, view: View
 ) -> View:
     """With the heading, the region and variation, χ, and a word on blinded data."""
-    samples = [sample for one in chosen for sample in one.samples if name in result[sample]]
-    words = [view.title] * bool(view.title)
-    words += choice.regions if len(choice.regions) == 1 else []
-    words += [
-        readable(x) for x in choice.variations if len(choice.variations) == 1 and x != NOMINAL
-    ]
-    chis = sorted({chi for x in samples if (chi := chi_of(result, x, name)) is not None})
-    notes = [f"χ = {', '.join(f'{chi:g}' for chi in chis)} GeV"] * bool(chis)
-    if len(chis) > 3:
-        notes = [f"χ = {chis[0]:g} to {chis[-1]:g} GeV"]
-    if any(result.is_blind(x, region) for x in samples for region in choice.regions or [INCLUSIVE]):
+    samples = samples_with(prediction, name, chosen)
+    words = [view.title] if view.title else []
+    if len(choice.regions) == 1:
+        words += choice.regions
+    if len(choice.variations) == 1 and choice.variations[0] != NOMINAL:
+        words.append(readable(choice.variations[0]))
+    notes = []
+    chis = sorted({chi for x in samples if (chi := prediction.chi(x, name)) is not None})
+    if len(chis) > _MOST_CHIS_LISTED:
+        notes.append(f"χ = {chis[0]:g} to {chis[-1]:g} GeV")
+    elif chis:
+        notes.append(f"χ = {', '.join(f'{chi:g}' for chi in chis)} GeV")
+    if any(prediction.is_hidden(samples, region) for region in choice.regions or [INCLUSIVE]):
         notes.append("Data blinded")
-    heading = heading_of(result, with_luminosity=not view.normalise)
-    heading = replace(heading, has_data=any(one.kind == "data" for one in chosen))
-    return replace(view, title=", ".join(words), heading=heading, notes=tuple(notes))
+    heading = heading_of(prediction, samples)
+    return replace(
+        view,
+        title=", ".join(words),
+        heading=replace(heading, luminosity_fb=None) if view.normalise else heading,
+        notes=tuple(notes),
+        counts_events=_counts_events(prediction, name, samples),
+    )
 
 
-def _visible(
-    result: StoredResult, name: str, chosen: Sequence[Process], choice: Choice
-) -> list[Process]:
-    regions = choice.regions or [INCLUSIVE]
-    return [
-        one
-        for one in chosen
-        if any(
-            name in result[x] and not result.is_blind(x, r) for x in one.samples for r in regions
-        )
-    ]
+def _counts_events(prediction: Prediction, name: str, samples: Sequence[str]) -> bool:
+    """A subclass's histogram may have an entry for each object. Its total then tells."""
+    if name in (*_ALWAYS_FILLED, *prediction.config.histograms, *prediction.config.variants):
+        return True
+
+    def total(sample: str, histogram: str) -> float:
+        return float(prediction.nominal([sample], histogram).values.sum())
+
+    return all(math.isclose(total(x, name), total(x, "mtgen"), rel_tol=1e-9) for x in samples)

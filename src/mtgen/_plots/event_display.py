@@ -1,6 +1,6 @@
 """One event in the transverse and η-φ planes, coloured by its winning split."""
 
-import io
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import awkward as ak
@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mtgen._errors import InputError
-from mtgen._plots.style import COLOURS, house_style
+from mtgen._plots.style import COLOURS, house_style, new_figure, set_axis_title
+from mtgen._plots.typesetting import with_symbols
 from mtgen._variables.dispatch import as_one_event, is_one_event
 from mtgen._variables.events import prepare
 from mtgen._variables.family import solve
@@ -22,30 +23,38 @@ _LABELLED_OBJECTS = 12
 _AREA_OF_HARDEST = 900
 
 
-class EventFigure(Figure):
-    def _repr_png_(self) -> bytes:
-        """A notebook shows other figures only once pyplot has been used."""
-        picture = io.BytesIO()
-        self.savefig(picture, format="png", dpi=80)
-        return picture.getvalue()
-
-
 def display_event(
-    objects: Any, met: Any = None, chi: float = 0.0, *, title: str = "", **options: Any
+    objects: ak.Array | Sequence[Any],
+    met: ak.Record | vector.VectorObject | Mapping[str, float] | None = None,
+    chi: float = 0.0,
+    *,
+    title: str = "",
+    **options: Any,
 ) -> Figure:
     """Draw one event in the transverse and η-φ planes, coloured by the split that gives MTGEN.
 
     Dashed lines are the two invisible particles at the minimum. They add up to MET, and have no
-    η. An object that is on neither side is grey. It returns a matplotlib ``Figure``::
-
-        display_event(jets[7], events.PFMET[7], chi=100).savefig("event.png")
+    η. One is left out if the minimum is only approached at infinite momentum, as for a massless
+    side with χ > 0. An object that is on neither side, as with ``leave_out``, is grey.
 
     Args:
-        objects: the four-vectors of one event.
+        objects: the four-vectors of one event: ``jets[7]``, or a list of ``vector`` objects.
         met: its missing transverse momentum. ``None`` means minus the objects' summed pT.
         chi: the invisible's trial mass.
         title: words to put above the picture.
         options: those of ``solve``, such as ``leave_out`` or ``variable``.
+
+    Returns:
+        A matplotlib figure, which a notebook shows and ``savefig`` writes.
+
+    Raises:
+        InputError: for several events, NaN or infinite momenta, or options that allow no split.
+
+    Example:
+        >>> import mtgen, vector
+        >>> jets = [vector.obj(pt=pt, eta=0, phi=phi, mass=0) for pt, phi in [(300, 0), (200, 2)]]
+        >>> figure = mtgen.display_event(jets, chi=100)
+        >>> figure.savefig("event.png")
     """
     if isinstance(objects, ak.Array) and objects.ndim == 1:
         objects, met = ak.unflatten(objects, [len(objects)]), as_one_event(met)
@@ -73,7 +82,8 @@ def display_event(
     variable = options.get("variable", "mtgen")
     invisibles = {x: best[f"invisible_{x}"] for x in "ab" if VARIABLES[variable].has_invisibles}
     with house_style():
-        figure = EventFigure(figsize=(11, 6.2), layout="constrained")
+        figure = new_figure()
+        figure.set_size_inches(11, 6.2)
         planes = figure.subplots(1, 2, width_ratios=(1, 1.1))
         finite = {side: q for side, q in invisibles.items() if np.isfinite(q.pt)}
         _transverse(planes[0], momenta, sides, missing, finite)
@@ -82,7 +92,6 @@ def display_event(
         figure.legend(handles=entries, loc="outside lower center", ncols=3, fontsize="small")
         heading = _heading(best, chi, variable)
         figure.suptitle(f"{title}\n{heading}".strip(), parse_math=False, fontsize="medium")
-        figure.draw_without_rendering()  # Ticks take their style when they are first drawn.
     return figure
 
 
@@ -112,7 +121,8 @@ def _transverse(axes: Axes, momenta: Any, sides: Any, met: Any, invisibles: dict
     for momentum, side in zip(momenta, sides, strict=True):
         arrow(momentum, _COLOUR_OF[side], linewidth=2)
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    axes.set(xlabel="px [GeV]", ylabel="py [GeV]")
+    set_axis_title(axes, "x", "px [GeV]")
+    set_axis_title(axes, "y", "py [GeV]")
 
 
 def _eta_phi(axes: Axes, momenta: Any, sides: Any, met: Any, invisibles: dict[str, Any]) -> None:
@@ -138,26 +148,27 @@ def _eta_phi(axes: Axes, momenta: Any, sides: Any, met: Any, invisibles: dict[st
         )
     reach = 0.6 + np.abs(momenta.eta).max(initial=2.4)
     axes.set(xlim=(-reach, reach), ylim=(-np.pi, np.pi), xlabel="η", ylabel="φ")
-    axes.set_title("Areas and numbers: pT in GeV", loc="right", fontsize="small")
+    axes.set_title(with_symbols("Areas and numbers: pT in GeV"), loc="right", fontsize="small")
 
 
 def _legend(
     momenta: Any, sides: Any, met: Any, invisibles: dict[str, Any], balanced: bool
 ) -> list[Line2D]:
     def entry(label: str, colour: str, **style: Any) -> Line2D:
-        return Line2D([], [], color=colour, label=label, **style)
+        return Line2D([], [], color=colour, label=with_symbols(label), **style)
 
     entries = []
     for side in "ab":
         own = momenta[sides == side]
-        count = f"{len(own)} object{'s' * (len(own) != 1)}"
+        count = "1 object" if len(own) == 1 else f"{len(own)} objects"
         mass = f", mass {max(own.sum().mass, 0):.0f} GeV" if len(own) else ""
         entries.append(entry(f"side {side}: {count}{mass}", _COLOUR_OF[side], marker="o"))
         if side in invisibles:
             pt = invisibles[side].pt
             size = f"pT {pt:.0f} GeV" if np.isfinite(pt) else "no finite pT"
             entries.append(entry(f"invisible {side}: {size}", _COLOUR_OF[side], linestyle="--"))
-    entries.append(entry(f"{'balanced ' * balanced}MET: {met.pt:.0f} GeV", "black", linewidth=2.5))
+    name = "balanced MET" if balanced else "MET"
+    entries.append(entry(f"{name}: {met.pt:.0f} GeV", "black", linewidth=2.5))
     if "" in sides:
         entries.append(entry("on neither side", _COLOUR_OF[""], marker="o"))
     return entries

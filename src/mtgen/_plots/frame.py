@@ -1,4 +1,4 @@
-"""What surrounds the curves of a one-dimensional plot: axes, marks, legend and footnote."""
+"""What surrounds the curves of a one-dimensional plot: axes, marks and legend."""
 
 from __future__ import annotations
 
@@ -14,18 +14,18 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from mtgen._plots.binning import Binned, Floats, for_display, unit_of
 from mtgen._plots.style import (
     Heading,
-    Typeset,
+    LegendEntry,
     add_legend,
-    is_mathematics,
     legend_height,
+    set_axis_title,
     set_heading,
 )
-
-Entries = list[tuple[Any, str]]
+from mtgen._plots.typesetting import scientific
 
 _MARK_COLOURS = ("#1b7837", "#832db6", "#a96b59", "#717581")
 _MOST_DECADES = 12
-_PLAIN_RANGE = (1e-4, 1e7)
+# Outside these, the digits of a linear axis would not fit beside it.
+_PLAIN_RANGE = (1e-3, 1e6)
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,17 @@ class View:
     heading: Heading = field(default_factory=Heading)
     notes: tuple[str, ...] = ()
     """Lines above the legend."""
+    counts_events: bool = True
+    """False where an event may give several entries, such as one for each jet."""
     log: bool = False
     normalise: bool = False
     limits: tuple[float, float] | None = None
     rebin: int | None = None
     marks: tuple[Mark, ...] = ()
+
+    @property
+    def counted(self) -> str:
+        return "events" if self.counts_events else "entries"
 
     def binned(
         self,
@@ -67,39 +73,37 @@ class View:
 
 
 def finish(
-    axes: Axes,
+    panels: Sequence[Axes],
     view: View,
     histogram: hist.Hist[Any],
     shown: Sequence[Binned],
     heights: Sequence[Floats],
-    entries: Entries,
+    entries: Sequence[LegendEntry],
 ) -> float:
     """Label and scale axes on which ``shown`` was drawn, as far up and down as ``heights``.
 
-    Returns the share of their height that is kept clear for the legend.
+    ``panels`` are those axes and any ratio panel. Returns the share of the height that is kept
+    clear for the legend.
     """
-    edges = shown[0].edges
+    axes, edges = panels[0], shown[0].edges
     notes = [*set_heading(axes, view.heading, view.title), *view.notes]
     headroom = legend_height([*(label for _, label in entries), *map(str, view.marks)], notes)
-    entries = entries + _draw_marks(axes, view.marks, 1 - headroom)
+    entries = [*entries, *_draw_marks(axes, view.marks, 1 - headroom)]
     _scale_vertically(axes, view, shown, np.concatenate(heights), headroom)
     axes.set_xlim(edges[0], edges[-1])
     if not histogram.axes[0].traits.continuous:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.xaxis.set_minor_locator(NullLocator())
-    label = Typeset(histogram.axes[0].label)
-    axes.set_xlabel(label, parse_math=is_mathematics(label))
+    set_axis_title(panels[-1], "x", histogram.axes[0].label, view.heading.experiment)
     axes.set_ylabel(_vertical_label(view, histogram, shown[0]), parse_math=False)
     add_legend(axes, entries, notes)
     if not any(one.values.any() for one in shown):
         axes.text(0.5, 0.4, "No events in this range", ha="center", transform=axes.transAxes)
-    if footnotes := _footnotes(view, shown):
-        axes.figure.supxlabel(footnotes, x=0.01, ha="left", fontsize="x-small", color="0.35")
     return headroom
 
 
-def _draw_marks(axes: Axes, marks: Sequence[Mark], top: float) -> Entries:
-    entries: Entries = []
+def _draw_marks(axes: Axes, marks: Sequence[Mark], top: float) -> list[LegendEntry]:
+    entries: list[LegendEntry] = []
     for index, mark in enumerate(marks):
         colour = _MARK_COLOURS[index % len(_MARK_COLOURS)]
         if mark.high > mark.low:
@@ -118,6 +122,9 @@ def _scale_vertically(
         axes.set_ylim(bottom, bottom + (top - bottom or 1.0) / (1 - headroom))
         if bottom < 0:
             axes.axhline(0, color="black", linewidth=0.6)
+        if not _PLAIN_RANGE[0] < max(np.abs(axes.get_ylim())) < _PLAIN_RANGE[1]:
+            # matplotlib's common factor would stand where the experiment's name does.
+            axes.yaxis.set_major_formatter(lambda value, _: scientific(value, always=True))
         return
     values = np.concatenate([one.values for one in shown])
     bottom, top = 0.1, 1.0
@@ -127,14 +134,10 @@ def _scale_vertically(
     # Limits first: a log scale on data that has nothing positive would warn.
     axes.set_ylim(bottom, bottom * max(top / bottom, 10) ** (1 / (1 - headroom)))
     axes.set_yscale("log")
-    # To set up matplotlib's typesetting takes as long as two plots, so a quick look does without.
-    is_plain = not (view.heading.experiment or view.heading.luminosity_fb)
-    if is_plain and _PLAIN_RANGE[0] < bottom and axes.get_ylim()[1] < _PLAIN_RANGE[1]:
-        axes.yaxis.set_major_formatter("{x:.7g}")
 
 
 def _vertical_label(view: View, histogram: hist.Hist[Any], binned: Binned) -> str:
-    quantity = "Fraction of events" if view.normalise else "Events"
+    quantity = f"Fraction of {view.counted}" if view.normalise else view.counted.capitalize()
     widths, unit = np.diff(binned.edges), unit_of(histogram)
     if binned.width is None and not np.allclose(widths, widths[0]):
         return f"{quantity} / bin"
@@ -143,14 +146,14 @@ def _vertical_label(view: View, histogram: hist.Hist[Any], binned: Binned) -> st
     return f"{quantity} / {widths.min():.4g} {unit}".rstrip()
 
 
-def _footnotes(view: View, shown: Sequence[Binned]) -> str:
-    """Whatever the plot leaves out."""
+def remarks_on(view: View, shown: Sequence[Binned]) -> tuple[str, ...]:
+    """Whatever a plot of these leaves out."""
     notes = []
     if outside := max(one.outside for one in shown):
-        whose = "of the events" if len(shown) == 1 else "of a sample, at most,"
+        whose = f"of the {view.counted} lie" if len(shown) == 1 else "of a sample, at most, lies"
         notes.append(f"{float(f'{100 * outside:.2g}'):g}% {whose} outside this range.")
     if view.log and any((one.values < 0).any() for one in shown):
         notes.append("Negative bins do not show on a log scale.")
     if not all(one.finite for one in shown):
         notes.append("Bins that are not finite are drawn as 0.")
-    return " ".join(notes)
+    return tuple(notes)

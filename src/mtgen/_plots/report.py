@@ -1,179 +1,157 @@
-"""A run on one HTML page that needs no other file, no script and no network."""
+"""A run's report: its plots, normalisation, edges, cutflow, samples and config."""
 
-import base64
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from html import escape
-from pathlib import Path
-from typing import Any
 
 import yaml
 
+from mtgen._plots.page import (
+    Cell,
+    Picture,
+    folded,
+    gallery,
+    page,
+    paragraphs,
+    table,
+    warning_boxes,
+)
 from mtgen._plots.tables import efficiency_text, grid, yield_text
 from mtgen._results.cutflow_table import Row
+from mtgen._results.summary import SampleSummary, Summary
+from mtgen._results.tables import normalisation_table
 from mtgen._statistics.edges.edge import Edges
 
-_MOST_ROWS = 500
-_HEAD = """<!DOCTYPE html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
-      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>mtgen report</title>
-<style>
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff;
-       max-width: 76rem; margin: 1.5rem auto; padding: 0 1rem; }
-h2 { margin-top: 2rem; border-bottom: 1px solid #ccc; }
-.table { overflow-x: auto; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .25rem .8rem; text-align: left; border-bottom: 1px solid #e4e4e4; }
-td.number { text-align: right; white-space: nowrap; }
-.plots { display: grid; gap: 1rem;
-         grid-template-columns: repeat(auto-fill, minmax(min(30rem, 100%), 1fr)); }
-figure { margin: 0; }
-img { width: 100%; }
-figcaption, .note { color: #555; overflow-wrap: anywhere; }
-.warning { background: #fff3cd; border-left: 4px solid #d39e00; padding: .5rem .8rem;
-           overflow-wrap: anywhere; }
-pre { background: #f5f5f5; padding: .8rem; overflow: auto; max-height: 40rem; }
-</style>
-</head>
-<body>
-<h1>mtgen report</h1>"""
+# The plots of MTGEN, on a linear and a logarithmic scale.
+_OPENING_PLOTS = 2
+# libyaml, where there is one, writes the config of a large scan ten times faster.
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
-def report_page(
-    summary: Mapping[str, Any],
-    edges: Mapping[str, Edges],
-    captions: Mapping[Path, str],
-    left_out: Sequence[str],
-    cutflow: Sequence[Row] = (),
-) -> str:
-    """``summary`` is summary.json, ``edges`` are by sample, and ``captions`` by PNG file."""
-    samples = summary["samples"]
-    config = yaml.safe_dump(summary["config"], sort_keys=False, allow_unicode=True)
+@dataclass(frozen=True)
+class Findings:
+    """What a report shows besides the summary."""
+
+    pictures: Sequence[Picture]
+    edges: Mapping[str, Edges]
+    """By process."""
+    cutflow: Sequence[Row]
+    samples: Sequence[str]
+    """Those with a column of their own: all but most points of a scan."""
+    left_out: Sequence[str]
+    """Sentences on what has no plot."""
+
+
+def report_page(summary: Summary, findings: Findings) -> str:
+    first, further = findings.pictures[:_OPENING_PLOTS], findings.pictures[_OPENING_PLOTS:]
+    left_out = paragraphs("note", [" ".join(findings.left_out)] if findings.left_out else [])
+    shown = {name: summary.samples[name] for name in findings.samples}
+    samples = _samples(shown)
+    if len(shown) < len(summary.samples):
+        samples += folded(f"All {len(summary.samples):,} samples", _samples(summary.samples))
+    config = yaml.dump(summary.stored_config, Dumper=_DUMPER, sort_keys=False, allow_unicode=True)
+    provenance = folded("Config", f"<pre>{escape(config)}</pre>")
+    provenance += folded("Versions", table(["Package", "Version"], summary.versions.items()))
     sections = {
-        "Samples": _samples(samples),
-        "Fitted MTGEN edges": _edges(edges),
-        "Plots": _paragraphs("note", [" ".join(left_out)] if left_out else []) + _plots(captions),
-        "Cutflow": _cutflow(cutflow) + _counts(samples),
-        "Skipped files": _skipped(samples),
-        "Config": f"<pre>{escape(config)}</pre>",
-        "Versions": _table(["Package", "Version"], summary["versions"].items()),
+        "Normalisation": _normalisation(summary),
+        "More plots": gallery(further),
+        "Fitted MTGEN edges": _edges(findings.edges),
+        "Cutflow": _cutflow(findings.cutflow) + _counts(shown),
+        "Samples": samples,
+        "Skipped files": _skipped(summary.samples),
+        "Config and versions": provenance,
     }
-    body = [f"<h2>{title}</h2>\n{content}" for title, content in sections.items()]
-    return "\n".join([_HEAD, _paragraphs("warning", _warnings(summary)), *body, "</body></html>\n"])
+    opening = warning_boxes(_warnings(summary)) + gallery(first) + left_out
+    return page("mtgen report", opening, sections)
 
 
-def _warnings(summary: Mapping[str, Any]) -> list[str]:
-    partial = [name for name, sample in summary["samples"].items() if sample["skipped_files"]]
-    skipped = [f"Some input was skipped, for: {', '.join(partial)}. See Skipped files below."]
-    return [*(skipped if partial else []), *summary["warnings"]]
+def _warnings(summary: Summary) -> list[str]:
+    partial = dict.fromkeys(
+        sample.scan or name for name, sample in summary.samples.items() if sample.skipped_files
+    )
+    if not partial:
+        return summary.warnings
+    skipped = f"Some input was skipped, for: {', '.join(partial)}. See Skipped files below."
+    return [skipped, *summary.warnings]
 
 
-def _samples(samples: Mapping[str, Any]) -> str:
-    columns = {
-        "events_read": "Events read",
-        "events_filled": "Events filled",
-        "sum_of_weights": "Sum of weights",
-        "cross_section_pb": "σ [pb]",
-        "scale_factor": "Scaled by",
-        "chi": "χ [GeV]",
-    }
-    rows = [
+def _normalisation(summary: Summary) -> str:
+    brief = normalisation_table(summary)
+    html = table(brief.headings, brief.rows) + paragraphs("note", brief.notes)
+    if any(sample.scan for sample in summary.samples.values()):
+        whole = normalisation_table(summary, every_point=True)
+        html += folded("Every point of the scans", table(whole.headings, whole.rows))
+    return html
+
+
+def _samples(samples: Mapping[str, SampleSummary]) -> str:
+    header = ["Sample", "Kind", "Events read", "Events filled", "χ [GeV]", "Jets", "MET"]
+    rows: list[list[Cell]] = [
         [
             name,
-            "data" if sample["is_data"] else "simulation",
-            *(
-                _count(sample, "filled") if key == "events_filled" else sample.get(key)
-                for key in columns
-            ),
-            *(sample["choices"].get(key) for key in ("jets", "met")),
+            "data" if sample.is_data else "simulation",
+            sample.events_read,
+            _count(sample, "filled"),
+            sample.chi,
+            sample.choices.get("jets"),
+            sample.choices.get("met"),
         ]
         for name, sample in samples.items()
     ]
-    return _table(["Sample", "Kind", *columns.values(), "Jets", "MET"], rows)
+    return table(header, rows)
 
 
 def _edges(edges: Mapping[str, Edges]) -> str:
-    rows: list[list[str | None]] = []
+    rows = []
     for sample, found in edges.items():
-        if not found:
-            rows.append([sample, None, None, None, None, f"no edge: {found.reason}"])
         for edge in found:
             numbers = (edge.position, edge.statistical_error, edge.method_error)
             verdict = "valid" if edge.valid else f"not valid: {edge.problem}"
             if found.caution and edge is found[0]:
                 verdict += f"; {found.caution}"
             rows.append([sample, *map(edge.rounded, numbers), edge.kind, verdict])
-    header = ["Sample", "Edge [GeV]", "Statistical error", "Method error", "Kind", "Fit"]
-    return _table(header, rows)
-
-
-def _plots(captions: Mapping[Path, str]) -> str:
-    figures = [
-        f'<figure><img alt="{escape(caption)}" '
-        f'src="data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}">'
-        f"<figcaption>{escape(caption)} (plots/{escape(path.name)})</figcaption></figure>"
-        for path, caption in captions.items()
-    ]
-    return '<div class="plots">\n' + "\n".join(figures) + "\n</div>"
+    if not rows:
+        return ""
+    html = table(["Sample", "Edge [GeV]", "Stat. unc.", "Method unc.", "Kind", "Fit"], rows)
+    if without := [sample for sample, found in edges.items() if not found]:
+        note = f"No edge was found in {', '.join(without)}. `mtgen fit` says why."
+        html += paragraphs("note", [note])
+    return html
 
 
 def _cutflow(rows: Sequence[Row]) -> str:
     tables = {
-        "Expected events. Regions have their statistical error.": yield_text,
-        "Efficiency from the first row, and in brackets from the last cut.": efficiency_text,
+        "Expected events, with the MC statistical uncertainty in regions.": yield_text,
+        "Efficiency from the first row, and in brackets from the previous cut.": efficiency_text,
     }
     parts = []
     for title, cell in tables.items():
         header, *lines = grid(rows, cell)
-        parts += [_paragraphs("note", [title]), _table(header, lines)]
-    return "".join(parts) + _paragraphs("note", ["Events as counted, with no weights."])
+        parts += [paragraphs("note", [title]), table(header, lines)]
+    return "".join(parts)
 
 
-def _counts(samples: Mapping[str, Any]) -> str:
-    steps = dict.fromkeys(step for sample in samples.values() for step in sample["cutflow"])
+def _counts(samples: Mapping[str, SampleSummary]) -> str:
+    steps = dict.fromkeys(step for sample in samples.values() for step in sample.cutflow)
     rows = [[step, *(_count(sample, step) for sample in samples.values())] for step in steps]
-    return _table(["Events", *samples], rows)
+    return paragraphs("note", ["Unweighted events."]) + table(["Events", *samples], rows)
 
 
-def _count(sample: Mapping[str, Any], step: str) -> Any:
-    is_partial = sample.get("blinded_regions") and step != "all"
-    return "blinded" if is_partial else sample["cutflow"].get(step)
+def _count(sample: SampleSummary, step: str) -> Cell:
+    return "blinded" if sample.blinded_regions and step != "all" else sample.cutflow.get(step)
 
 
-def _skipped(samples: Mapping[str, Any]) -> str:
-    rows = [
-        [name, part["file"], _entries(part["entry_start"], part["entry_stop"]), part["reason"]]
+def _skipped(samples: Mapping[str, SampleSummary]) -> str:
+    # The points of a scan share their files.
+    rows = dict.fromkeys(
+        (sample.scan or name, part.file, _entries(part.entry_start, part.entry_stop), part.reason)
         for name, sample in samples.items()
-        for part in sample["skipped_files"]
-    ]
-    return _table(["Sample", "File", "Entries", "Reason"], rows) if rows else "<p>None.</p>"
+        for part in sample.skipped_files
+    )
+    return table(["Sample", "File", "Entries", "Reason"], rows) if rows else ""
 
 
 def _entries(start: int | None, stop: int | None) -> str:
     if not start and stop is None:
         return "all"
     return f"{start or 0:,} up to {'the end' if stop is None else f'{stop:,}'}"
-
-
-def _paragraphs(kind: str, texts: Iterable[str]) -> str:
-    return "".join(f'<p class="{kind}">{escape(text)}</p>\n' for text in texts)
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    rows = list(rows)
-    lines = ["".join(f"<th>{escape(title)}</th>" for title in header)]
-    lines += ["".join(map(_cell, row)) for row in rows[:_MOST_ROWS]]
-    table = "\n".join(f"<tr>{line}</tr>" for line in lines)
-    more = [f"{len(rows) - _MOST_ROWS:,} more are in summary.json."] * (len(rows) > _MOST_ROWS)
-    return f'<div class="table"><table>\n{table}\n</table></div>\n' + _paragraphs("note", more)
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, int | float):
-        text = f"{value:,}" if isinstance(value, int) else f"{value:,.6g}"
-        return f'<td class="number">{text}</td>'
-    return f"<td>{'–' if value is None else escape(str(value))}</td>"

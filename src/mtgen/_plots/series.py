@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from itertools import product
-from operator import add
 from typing import Any
 
 import hist
@@ -15,14 +14,18 @@ import hist
 from mtgen._config.selection import INCLUSIVE
 from mtgen._config.variations import NOMINAL
 from mtgen._errors import InputError
-from mtgen._plots.style import Heading, Typeset
-from mtgen._results.processes import Process, Yields, processes, yields
-from mtgen._results.result import Kind, StoredResult, bins_of, require_known
+from mtgen._plots.style import Heading
+from mtgen._plots.typesetting import Typeset
+from mtgen._results.prediction import Prediction, Process
+from mtgen._results.result import Kind, StoredResult, require_known
+from mtgen._results.systematics import Yields, split_side
+
+_MOST_POINTS_OF_A_WHOLE_SCAN = 4
 
 
 @dataclass(frozen=True)
 class Series:
-    """One sample's or group's histogram, in one region and variation."""
+    """One process's histogram, in one region and variation."""
 
     sample: str
     label: str
@@ -33,25 +36,20 @@ class Series:
     """The same bins, with their systematics."""
     nominal: hist.Hist[Any] | None = None
     """What a variation is compared with."""
+    is_fitted_signal: bool = False
+    """It is then stacked on the backgrounds."""
 
     @property
     def is_data(self) -> bool:
         return self.kind == "data"
 
-
-def select(
-    result: StoredResult,
-    name: str,
-    samples: Sequence[str] = (),
-    regions: Sequence[str] = (),
-    variations: Sequence[str] = (),
-) -> list[Series]:
-    """A series for each sample, region and variation."""
-    return series_of(result, name, processes(result, samples, grouped=False), regions, variations)
+    @property
+    def is_stacked(self) -> bool:
+        return self.kind == "background" or self.is_fitted_signal
 
 
 def series_of(
-    result: StoredResult,
+    prediction: Prediction,
     name: str,
     chosen: Sequence[Process],
     regions: Sequence[str] = (),
@@ -59,29 +57,33 @@ def series_of(
     with_systematics: bool = False,
 ) -> list[Series]:
     """Data has no variations, so it comes once. Where it is blinded it does not come."""
-    require_known("region", regions, bins_of(result, name, "region"))
-    require_known("variation", variations, bins_of(result, name, "variation"))
+    require_known("region", regions, prediction.regions(name))
+    require_known("variation", variations, prediction.variations(name))
     series, blinded = [], False
     for process, region in product(chosen, regions or [INCLUSIVE]):
-        samples = [sample for sample in process.samples if name in result[sample]]
-        if any(result.is_blind(sample, region) for sample in samples):
+        samples = samples_with(prediction, name, [process])
+        if prediction.is_hidden(samples, region):
             blinded = True
             continue
-        own = variations if variations and process.kind != "data" else [NOMINAL]
+        own = list(variations) if variations and process.kind != "data" else [NOMINAL]
+        is_varied = len(own) > 1
         for variation in own if samples else ():
-            words = [process.name] * (len(chosen) > 1 or len(own) == 1)
-            words += [region] * (len(regions) > 1) + [readable(variation)] * (len(own) > 1)
+            words = [process.name] if len(chosen) > 1 or not is_varied else []
+            if len(regions) > 1:
+                words.append(region)
+            if is_varied:
+                words.append(readable(variation))
             is_labelled = words == [process.name] and process.label != process.name
-            is_banded = with_systematics and list(own) == [NOMINAL]
+            is_banded = with_systematics and own == [NOMINAL]
             series.append(
                 Series(
                     process.name,
                     Typeset(process.label) if is_labelled else ", ".join(words),
-                    _summed(result, samples, name, region, variation),
+                    prediction.histogram(samples, name, region, variation),
                     process.kind,
-                    process.colour if len(own) == 1 and len(regions) < 2 else None,
-                    yields(result, samples, name, region) if is_banded else None,
-                    _summed(result, samples, name, region, NOMINAL) if len(own) > 1 else None,
+                    None if is_varied or len(regions) > 1 else process.colour,
+                    prediction.yields(samples, name, region) if is_banded else None,
+                    prediction.histogram(samples, name, region) if is_varied else None,
                 )
             )
     if not series and blinded:
@@ -91,28 +93,51 @@ def series_of(
     return series
 
 
+def samples_with(prediction: Prediction, name: str, chosen: Iterable[Process]) -> list[str]:
+    """The samples of these processes that have the histogram."""
+    return [x for process in chosen for x in process.samples if name in prediction.result[x]]
+
+
+def with_few_points(prediction: Prediction, processes: Sequence[Process]) -> list[Process]:
+    """Of each large scan, only its lightest, middle and heaviest point that has events."""
+    scans = defaultdict(list)
+    for process in processes:
+        if process.scan is not None:
+            scans[process.scan].append(process)
+    summaries, left_out = prediction.summary.samples, set()
+    for points in scans.values():
+        if len(points) <= _MOST_POINTS_OF_A_WHOLE_SCAN:
+            continue
+        filled = [x for x in points if any(summaries[one].events_filled for one in x.samples)]
+        # At the heaviest mass, the lightest invisible particle leaves the most to see.
+        ordered = sorted(filled or points, key=lambda x: (x.mass or 0, -(x.invisible_mass or 0)))
+        left_out |= set(points) - {ordered[0], ordered[len(ordered) // 2], ordered[-1]}
+    return [process for process in processes if process not in left_out]
+
+
+def points_left_out(everything: Sequence[Process], shown: Sequence[Process]) -> str | None:
+    """A sentence on what ``with_few_points`` did."""
+    total, kept = (sum(x.scan is not None for x in part) for part in (everything, shown))
+    if kept == total:
+        return None
+    return f"Of the {total:,} points of the scans, {kept} are shown."
+
+
 def readable(variation: str) -> str:
     """Such as "jet energy scale up" for jesUp."""
-    words = re.sub(r"(?<=.)_?(Up|Down)$", lambda side: f" {side[1].lower()}", variation)
+    stem, side = split_side(variation)
+    words = f"{stem.removesuffix('_')} {side.lower()}" if stem and side else variation
     return re.sub(r"^jes\b", "jet energy scale", words)
 
 
-def heading_of(result: StoredResult, with_luminosity: bool = True) -> Heading:
-    config = result.summary["config"]
-    label = config.get("label") or {}
+def heading_of(prediction: Prediction | StoredResult, samples: Sequence[str] = ()) -> Heading:
+    """For a plot of these samples, or of all. Its luminosity is the total of their eras."""
+    prediction = prediction if isinstance(prediction, Prediction) else Prediction(prediction)
+    samples, label = samples or list(prediction.result), prediction.config.label
     return Heading(
-        label.get("experiment") or "",
-        label.get("text") or "",
-        label.get("sqrt_s_tev"),
-        config.get("luminosity_fb") if with_luminosity else None,
-        has_data=bool(result.samples_of("data")),
+        label.experiment or "",
+        label.text or "",
+        label.sqrt_s_tev,
+        prediction.luminosity_of(samples),
+        has_data=not set(samples).isdisjoint(prediction.samples_of("data")),
     )
-
-
-def _summed(result: StoredResult, samples: Sequence[str], *which: str) -> hist.Hist[Any]:
-    try:
-        return reduce(add, (result.select(sample, *which) for sample in samples))
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(f"{', '.join(samples)} have different bins in {which[0]}.") from error

@@ -1,4 +1,4 @@
-"""The look of every figure, and text that is drawn as it was typed."""
+"""The look of every figure: its fonts, frame, heading and legend, and how it is written."""
 
 import io
 import re
@@ -7,22 +7,28 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
-import mplhep
 from matplotlib import font_manager, rcParams
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.container import Container
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.markers import TICKDOWN, TICKLEFT, TICKRIGHT, TICKUP
-from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from mtgen._errors import FileError, MTGenWarning
+from mtgen._plots.typesetting import axis_title, is_mathematics, luminosity_text
+
+LegendEntry = tuple[Artist | Container, str]
 
 # Petroff's ten colours, which stay apart under colour-vision deficiencies (arXiv:2107.02270).
 COLOURS = (
@@ -30,42 +36,76 @@ COLOURS = (
     *("#a96b59", "#e76300", "#b9ac70", "#717581", "#92dadd"),
 )
 _LINE_STYLES = ("-", "--", ":", "-.")
-_FONTS = ("TeX Gyre Heros", "DejaVu Sans", "Noto Sans CJK JP", "Arial Unicode MS")
+_HELVETICA = "TeX Gyre Heros"
+_FALLBACK_FONTS = ("DejaVu Sans", "Noto Sans CJK JP", "Arial Unicode MS")
 _LONGEST_LABEL_LINE = 44
 _MOST_ROWS_OF_ONE_COLUMN = 4
 _MOST_LEGEND_ROWS_INSIDE = 8
 _LEGEND_ROWS_BESIDE = 24
+_LEGEND_ROW_HEIGHT = 0.06
 # In inches: left, right, bottom and top.
-_MARGINS = (1.12, 0.28, 0.78, 0.42)
+_MARGINS = (1.15, 0.3, 0.72, 0.42)
 _RATIO_HEIGHT = 1.3
-_MINOR_TICKS: dict[str, Any] = {"color": "k", "ls": "none", "ms": 3.5, "mew": 0.6, "zorder": 2.5}
-_SIZES = {
-    "figure.figsize": (7.2, 5.2),
+_MINOR_TICKS: dict[str, Any] = {"color": "k", "ls": "none", "ms": 4, "mew": 0.6, "zorder": 2.5}
+# The conventions of ROOT, as CMS and ATLAS use them.
+_STYLE = {
+    "figure.figsize": (6.9, 5.4),
     "savefig.dpi": 120,
-    "font.size": 13,
+    "font.size": 14,
+    "mathtext.fontset": "custom",
+    "mathtext.default": "regular",
+    **{f"mathtext.{face}": _HELVETICA for face in ("rm", "sf", "tt", "cal")},
+    "mathtext.it": f"{_HELVETICA}:italic",
+    "mathtext.bf": f"{_HELVETICA}:bold",
+    "mathtext.bfit": f"{_HELVETICA}:italic:bold",
     "axes.linewidth": 1,
+    "axes.labelsize": 16,
     "axes.titlesize": "medium",
     "axes.titley": 1.0,
     "axes.formatter.limits": (-4, 6),
     "axes.formatter.useoffset": False,
-    "xtick.major.size": 7,
-    "xtick.minor.size": 3.5,
-    "ytick.major.size": 7,
-    "ytick.minor.size": 3.5,
+    "legend.fontsize": "small",
+    "legend.frameon": False,
+    "legend.handlelength": 1.5,
+    "legend.borderpad": 0.5,
+    "legend.labelspacing": 0.4,
+    "hatch.linewidth": 0.6,
+    "xaxis.labellocation": "right",
+    "yaxis.labellocation": "top",
+    "xtick.top": True,
+    "ytick.right": True,
+    "xtick.major.pad": 6,
+    **{f"{axis}tick.direction": "in" for axis in "xy"},
+    **{f"{axis}tick.major.size": 8 for axis in "xy"},
+    **{f"{axis}tick.minor.size": _MINOR_TICKS["ms"] for axis in "xy"},
+    **{f"{axis}tick.minor.visible": True for axis in "xy"},
 }
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """mplhep's ROOT style, whatever the user's own matplotlibrc says (``usetex`` above all)."""
-    installed = set(font_manager.get_font_names())
-    fonts: dict[str, Any] = {"font.family": [font for font in _FONTS if font in installed]}
-    with matplotlib.style.context(["default", mplhep.style.ROOT, _SIZES | fonts]):
+    """Our style, whatever the user's own matplotlibrc says (``usetex`` above all)."""
+    with matplotlib.rc_context():
+        rcParams.update(_differing(_settings()))
         yield
 
 
-class Typeset(str):
-    """A label whose author may have meant ``$...$`` as mathematics. Names are drawn as typed."""
+@cache
+def _settings() -> dict[str, Any]:
+    # mplhep's font, without importing mplhep, which would take as long as two plots.
+    for face in ("regular", "italic", "bold", "bolditalic"):
+        font = files("mplhep_data") / "fonts" / "texgyreheros" / f"texgyreheros-{face}.otf"
+        font_manager.fontManager.addfont(str(font))
+    installed = set(font_manager.get_font_names())
+    family = [_HELVETICA, *(font for font in _FALLBACK_FONTS if font in installed)]
+    with matplotlib.style.context(["default", _STYLE | {"font.family": family}]):
+        # Asking for the backend would import pyplot.
+        return {key: rcParams[key] for key in rcParams if key not in ("backend", "interactive")}
+
+
+def _differing(settings: dict[str, Any]) -> dict[str, Any]:
+    """Since matplotlib takes long to check the hundreds that are as they should be."""
+    return {key: value for key, value in settings.items() if rcParams[key] != value}
 
 
 @dataclass(frozen=True)
@@ -79,78 +119,98 @@ class Heading:
     has_data: bool = False
 
 
-class _StyledFigure(Figure):
+class StyledFigure(Figure):
     """Made without pyplot, which would need a display and keep every figure alive."""
+
+    remarks: tuple[str, ...] = ()
+    """What the plot leaves out, for its caption."""
 
     def savefig(self, *args: Any, **options: Any) -> None:
         # Ticks and fonts are settled only now, and a user calls this outside of our style.
-        formats = {key: rcParams[key] for key in rcParams.find_all(r"^(svg|pdf|ps)\.")}
-        with house_style(), matplotlib.rc_context(formats):
+        formats = {
+            key: rcParams[key] for key in rcParams if key.startswith(("svg.", "pdf.", "ps."))
+        }
+        with house_style():
+            rcParams.update(_differing(formats))
             super().savefig(*args, **options)
 
     def _repr_png_(self) -> bytes:
-        self.savefig(buffer := io.BytesIO(), format="png")
+        """A notebook shows other figures only once pyplot has been used."""
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=90)
         return buffer.getvalue()
 
 
-def new_figure() -> Figure:
-    return _StyledFigure(layout="constrained")
+def new_figure() -> StyledFigure:
+    return StyledFigure(layout="constrained")
 
 
-def framed_figure(with_ratio: bool = False) -> tuple[Figure, list[Axes]]:
-    """A figure and its axes. Margins are fixed: to work them out takes longer than to draw."""
+def framed_figure(with_ratio: bool = False) -> tuple[StyledFigure, list[Axes]]:
+    """A figure, and its axes with any ratio panel."""
+    figure, (panels,) = framed_plots(1, with_ratio)
+    return figure, panels
+
+
+def framed_plots(count: int, with_ratio: bool) -> tuple[StyledFigure, list[list[Axes]]]:
+    """Several plots, two to a row. Margins are fixed: working them out takes as long as drawing."""
     width, height = rcParams["figure.figsize"]
-    height += _RATIO_HEIGHT * with_ratio
-    figure = _StyledFigure(figsize=(width, height))
+    height += _RATIO_HEIGHT if with_ratio else 0
+    columns = min(count, 2)
+    rows = -(-count // columns)
+    figure = StyledFigure(figsize=(columns * width, rows * height))
     left, right, bottom, top = _MARGINS
-    frame = {"left": left / width, "right": 1 - right / width, "hspace": 0.07}
-    frame |= {"bottom": bottom / height, "top": 1 - top / height}
-    ratios = [3.3, 1][: 1 + with_ratio]
-    panels = figure.subplots(
-        len(ratios), sharex=True, squeeze=False, height_ratios=ratios, gridspec_kw=frame
-    )[:, 0]
-    for axes in panels:
-        beside = ScaledTranslation(0.32 - left, 0, figure.dpi_scale_trans)
-        axes.yaxis.set_label_coords(0, 1, axes.transAxes + beside)
-        below = ScaledTranslation(0, -0.32, figure.dpi_scale_trans)
-        axes.xaxis.set_label_coords(1, 0, axes.transAxes + below)
-    return figure, list(panels)
+    heights = [3.3, 1] if with_ratio else [1]
+    plots = []
+    for index in range(count):
+        row, column = divmod(index, columns)
+        frame = {
+            "left": (column + left / width) / columns,
+            "right": (column + 1 - right / width) / columns,
+            "bottom": (rows - row - 1 + bottom / height) / rows,
+            "top": (rows - row - top / height) / rows,
+            "hspace": 0.07,
+        }
+        panels = figure.subplots(
+            len(heights), sharex=True, squeeze=False, height_ratios=heights, gridspec_kw=frame
+        )[:, 0]
+        below = ScaledTranslation(0, -0.33, figure.dpi_scale_trans)
+        panels[-1].xaxis.set_label_coords(1, 0, panels[-1].transAxes + below)
+        if with_ratio:
+            figure.align_ylabels(panels)
+        plots.append(list(panels))
+    return figure, plots
 
 
-def move_label_down(upper: Axes, lower: Axes, ratio: str) -> None:
-    """Label a ratio panel, which takes over the horizontal axis."""
-    lower.set_xlabel(upper.get_xlabel(), parse_math=upper.xaxis.label.get_parse_math())
-    upper.set_xlabel("")
-    lower.set_ylabel(ratio)
-    lower.yaxis.set_major_locator(MaxNLocator(4, prune="upper", steps=[1, 2, 5, 10]))
+def set_axis_title(axes: Axes, which: str, label: str, experiment: str = "") -> None:
+    """``which`` is "x" or "y". Words such as MTGEN and pT become their symbols."""
+    text, is_typeset = axis_title(label, experiment)
+    (axes.set_xlabel if which == "x" else axes.set_ylabel)(text, parse_math=is_typeset)
 
 
-def is_mathematics(label: str) -> bool:
-    """Whether matplotlib can typeset it."""
-    if not isinstance(label, Typeset) or label.count("$") < 2:
-        return False
-    try:
-        MathTextParser("path").parse(label)
-    except (ValueError, RecursionError):
-        return False
-    return True
+def label_ratio_panel(axes: Axes, title: str) -> None:
+    axes.set_ylabel(title, loc="center", fontsize="medium")
+    axes.yaxis.set_major_locator(MaxNLocator(4, prune="upper", steps=[1, 2, 5, 10]))
 
 
 def set_heading(axes: Axes, heading: Heading, title: str) -> list[str]:
-    """Returns the title if the experiment's label has taken its place."""
+    """Returns the title if it has to go into the legend, for lack of room above the axes."""
     energy = f"{heading.sqrt_s_tev:g} TeV" if heading.sqrt_s_tev else ""
-    luminosity = f"{heading.luminosity_fb:g} fb$^{{-1}}$" if heading.luminosity_fb else ""
+    luminosity = luminosity_text(heading.luminosity_fb) if heading.luminosity_fb else ""
     right = f"{luminosity} ({energy})" if luminosity and energy else luminosity or energy
     axes.set_title(right, loc="right")
-    if not (heading.experiment or heading.text) and "\n" not in _wrapped(title):
+    has_room = len(title) <= _LONGEST_LABEL_LINE - len(right) // 2 and "\n" not in title
+    if not (heading.experiment or heading.text) and has_room:
         axes.set_title(title, loc="left", parse_math=False)
         return []
     is_marked = heading.has_data or "simulation" in heading.text.lower()
     text = heading.text if is_marked or not heading.experiment else f"Simulation {heading.text}"
-    mplhep.label.exp_text(
-        heading.experiment, text.strip(), ax=axes, loc=0, scilocator_adjust=False, parse_math=False
-    )
-    return [title] * bool(title)
+    is_atlas = heading.experiment.upper() == "ATLAS"
+    words: dict[str, Any] = {"textcoords": "offset points", "va": "baseline", "parse_math": False}
+    name = axes.annotate(heading.experiment, (0, 1), (0, 6), axes.transAxes, **words)
+    name.set(size=18, weight="bold", style="italic" if is_atlas else "normal")
+    gap = 4 if heading.experiment else 0
+    status = axes.annotate(text.strip(), (1, 1), (gap, 6), (name, axes.transAxes), **words)
+    status.set(size=13, style="normal" if is_atlas else "italic")
+    return [title] if title else []
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -158,17 +218,21 @@ def line_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[colour], "linestyle": _LINE_STYLES[turn % len(_LINE_STYLES)]}
 
 
-def set_titles(axes: Axes, left: str, right: str = "") -> None:
-    axes.set_title(_wrapped(left), loc="left", parse_math=False)
-    axes.set_title(right, loc="right", parse_math=False)
-
-
-def add_legend(axes: Axes, entries: Sequence[tuple[Any, str]], notes: Sequence[str] = ()) -> None:
+def add_legend(
+    axes: Axes,
+    entries: Sequence[LegendEntry],
+    notes: Sequence[str] = (),
+    corner: str = "upper right",
+) -> Legend:
     """A legend of (artist, label) pairs under ``notes``, beside the axes if it would cover them."""
     labels = [label for _, label in entries]
     columns, rows = _legend_shape(labels, notes)
-    place: dict[str, Any] = {"loc": "upper right", "ncols": columns, "columnspacing": 1.2}
-    if not columns:
+    place: dict[str, Any] = {"loc": corner, "ncols": columns, "columnspacing": 1.2}
+    # In a figure of several plots, the next one is beside it.
+    is_beside = not columns and len(axes.figure.axes) <= 2
+    if not columns and not is_beside:
+        place |= {"ncols": 3, "fontsize": "xx-small"}
+    if is_beside:
         place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "x-small"}
         place |= {"ncols": -(-rows // _LEGEND_ROWS_BESIDE), "labelspacing": 0.2}
     # matplotlib hides labels that start with "_", and typesets what stands between "$" signs.
@@ -180,7 +244,7 @@ def add_legend(axes: Axes, entries: Sequence[tuple[Any, str]], notes: Sequence[s
     if notes:
         legend.set_title(_wrapped("\n".join(notes)), prop=FontProperties(size="small"))
         legend.get_title().set_parse_math(False)
-    if not columns:
+    if is_beside:
         figure: Any = axes.figure
         before = figure.get_figwidth()
         figure.set_figwidth(before + legend.get_window_extent().width / figure.dpi)
@@ -188,12 +252,13 @@ def add_legend(axes: Axes, entries: Sequence[tuple[Any, str]], notes: Sequence[s
             left, bottom, width, height = panel.get_position().bounds
             share = before / figure.get_figwidth()
             panel.set_position((left * share, bottom, width * share, height))
+    return legend
 
 
 def legend_height(labels: Sequence[str], notes: Sequence[str] = ()) -> float:
     """The share of the axes' height that ``add_legend`` covers."""
     columns, rows = _legend_shape(labels, notes)
-    return 0.06 + (0.058 * rows if columns else 0.0)
+    return 0.06 + (_LEGEND_ROW_HEIGHT * rows if columns else 0.0)
 
 
 def _legend_shape(labels: Sequence[str], notes: Sequence[str]) -> tuple[int, int]:

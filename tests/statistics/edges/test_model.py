@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
 
-from mtgen._statistics.edges.minuit import minimise
+from mtgen._statistics.edges.measure import _minimise
 from mtgen._statistics.edges.model import NAMES, Guess, Shape, expectation, fit_shapes
 from mtgen._statistics.edges.powers import smeared_powers
 from mtgen._statistics.edges.spectrum import build_spectrum, read_contents
@@ -94,7 +94,7 @@ def test_batched_fit_and_minuit_agree_with_a_plain_likelihood_fit():
     plain = optimize.minimize(minus_log_likelihood, [600, 30, 33, 0, 20, 2], jac="3-point")
     guess = Guess(*np.array([[560.0], [15], [0], [100]]))
     fits = fit_shapes(one_window(histogram, 0, 1000, 50), [Shape(0, 2)], guess, 40)
-    minimum = minimise(fits, 0)
+    minimum = _minimise(fits, 0)
     assert fits.position[0] == pytest.approx(plain.x[0], abs=0.2)
     assert minimum.position == pytest.approx(plain.x[0], abs=0.2)
     assert minimum.error == pytest.approx(np.sqrt(plain.hess_inv[0, 0]), rel=0.2)

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     from mtgen._cli.examples import example, write_new
     from mtgen._cli.main import main as mtgen
-    from mtgen._results.result import SUMMARY, read_summary
+    from mtgen._results.summary import SUMMARY, Summary
     from mtgen._simulation.pythia import import_pythia
 
     try:
@@ -33,7 +33,7 @@ def main(args: argparse.Namespace) -> int:
     except MTGenError as error:
         raise MTGenError(f"{error}\nWithout Pythia, `mtgen init` gives toy events.") from error
     config, events, result = (args.output / name for name in ("demo.yaml", "events", "result"))
-    if (result / SUMMARY).exists() and list(read_summary(result)["samples"]) != ["SPS4"]:
+    if (result / SUMMARY).exists() and list(Summary.read(result).samples) != ["SPS4"]:
         raise MTGenError(f"{result} holds a result that is not the demo's. Choose another -o.")
     text = example("configs/demo.yaml").read_bytes().replace(_IN_A_CHECKOUT, b"")
     if not write_new(config, text) and config.read_bytes() != text:

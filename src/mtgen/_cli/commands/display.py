@@ -6,19 +6,23 @@
     mtgen display analysis.yaml --processor analysis.py:Analysis --entry 7
 
 The objects are those that the analysis used. A result of `mtgen run --split` holds them. Otherwise
-the files are analysed again, in one process. Blinded data are never drawn.
+the files are analysed again, in one process: --entry reads one chunk, but --highest and --event
+read every event. A result that a subclass made needs its config instead. With `blind`, the only
+data drawn are selected events outside the blinded regions.
 """
 
 import argparse
 import re
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mtgen._cli.output_flags import typed_path
 from mtgen._errors import ConfigError
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from mtgen._config.config import Config
     from mtgen._running.lookup import Event, Wanted
 
@@ -34,7 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--file", metavar="NAME", help="look in this file only: its path, or the end of it")
     which = parser.add_mutually_exclusive_group().add_argument
     which("--highest", type=int, nargs="?", const=1, metavar="N", help="the N highest in MTGEN")
-    which("--entry", type=_entry, metavar="N", help="the event at this place in its file, from 0")
+    which(
+        "--entry",
+        type=_entry,
+        metavar="N",
+        help="its place in the file, from 0; with several files, add --sample or --file",
+    )
     which("--event", type=_numbers, metavar="RUN:LUMI:EVENT", help="the event with these numbers")
     add(
         "-o",
@@ -109,7 +118,7 @@ def _find(args: argparse.Namespace, wanted: "Wanted") -> tuple[list["Event"], "C
     return analysed_events(run.config, None, wanted)
 
 
-def _figure(event: "Event", config: "Config") -> Any:
+def _figure(event: "Event", config: "Config") -> "Figure":
     from mtgen._plots.event_display import display_event
 
     names = ("pt", "eta", "phi", "mass")

@@ -1,6 +1,8 @@
 """Fit the edges of a stored result, or of histograms in a ROOT file.
 
-No fit window is needed. A χ scan gives the upper edge against χ.
+No fit window is needed. A χ scan gives the upper edge against χ. The exit code is 0 even if no
+edge is found, and blinded data are refused. --json prints format_version and fits, each with its
+sample, histogram, chi, edges, reason and caution.
 
     mtgen fit DIR
     mtgen fit DIR --sample data --background ttbar qcd --region tight
@@ -9,17 +11,17 @@ No fit window is needed. A χ scan gives the upper edge against χ.
 
 import argparse
 import json
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mtgen._cli.shared_flags import add_fit_output_flags, add_name_flags
-from mtgen._errors import FileError, InputError, MTGenWarning
+from mtgen._errors import FileError, InputError
 
 if TYPE_CHECKING:
     import hist
 
+    from mtgen._plots.frame import View
     from mtgen._statistics.edges.edge import Edges
 
 FORMAT_VERSION = 1
@@ -32,6 +34,7 @@ class _Target:
     name: str
     histogram: "hist.Hist[Any]"
     background: "hist.Hist[Any] | None"
+    view: "View"
 
     @property
     def title(self) -> str:
@@ -51,7 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument_group("what to fit").add_argument
     meanings = {
-        "--histogram": "default: mtgen, and the χ scan if there is one; in a ROOT file, its path",
+        "--histogram": "default: mtgen, and the χ scan if there is one. In a ROOT file it is a "
+        "path, by default the only histogram or those called mtgen",
         "--sample": "default: all but the backgrounds",
         "--background": "samples, or histograms in the ROOT file, that add up to the background",
     }
@@ -83,36 +87,38 @@ def main(args: argparse.Namespace) -> int:
 
 def _from_result(folder: Path, args: argparse.Namespace) -> list[_Target]:
     from mtgen._config.selection import INCLUSIVE
-    from mtgen._plots.public_result import load
-    from mtgen._plots.series import select
-    from mtgen._results.processes import unscaled_simulation
-    from mtgen._results.result import histogram_names, require_known, require_unblinded
+    from mtgen._plots.comparison import Choice, described, to_fit, warn_of_unscaled
+    from mtgen._plots.frame import View
+    from mtgen._plots.series import series_of
+    from mtgen._results.prediction import Prediction
+    from mtgen._results.result import load_stored, require_known
 
-    result = load(folder)
-    known = histogram_names(result, 1) + histogram_names(result, 2)
+    prediction = Prediction(load_stored(folder))
+    known = prediction.histogram_names(1) + prediction.histogram_names(2)
     require_known("histogram", args.histogram, known)
-    samples = args.sample or [sample for sample in result if sample not in args.background]
-    _require_apart(samples, args.background)
-    for sample in set(samples) & set(result):
-        require_unblinded(result, sample, args.region or INCLUSIVE)
+    backgrounds = prediction.processes(args.background) if args.background else []
+    in_background = [sample for process in backgrounds for sample in process.samples]
+    fitted = to_fit(prediction, args.sample)
+    if not args.sample:
+        fitted = [process for process in fitted if set(process.samples).isdisjoint(in_background)]
+    samples = [sample for process in fitted for sample in process.samples]
+    _require_apart(samples, in_background)
+    prediction.require_visible([*samples, *in_background], args.region or INCLUSIVE)
     bins = ([args.region] if args.region else [], [args.variation] if args.variation else [])
     targets = []
-    for name in args.histogram or ["mtgen", *[_SCAN] * (_SCAN in known)]:
-        parts = select(result, name, args.background, *bins) if args.background else []
+    for name in args.histogram or [name for name in ("mtgen", _SCAN) if name in known]:
+        parts = series_of(prediction, name, backgrounds, *bins) if backgrounds else []
         background = _summed([part.histogram for part in parts])
-        chosen = select(result, name, samples, *bins)
-        targets += [_Target(one.sample, name, one.histogram, background) for one in chosen]
-    if unscaled := unscaled_simulation(result, args.background):
-        warnings.warn(
-            f"The background holds raw sums of weights for {', '.join(unscaled)}. To scale them, "
-            "run with luminosity_fb and each sample's cross_section_pb.",
-            MTGenWarning,
-            stacklevel=1,
-        )
+        for one in series_of(prediction, name, fitted, *bins):
+            own = [process for process in fitted if process.name == one.sample]
+            view = described(prediction, name, own, Choice((), *bins), View(one.sample))
+            targets.append(_Target(one.sample, name, one.histogram, background, view))
+    warn_of_unscaled(prediction, in_background, "background")
     return targets
 
 
 def _from_root_file(path: Path, args: argparse.Namespace) -> list[_Target]:
+    from mtgen._plots.frame import View
     from mtgen._statistics.edges.root_file import read_histograms
 
     if args.sample or args.region or args.variation:
@@ -125,7 +131,7 @@ def _from_root_file(path: Path, args: argparse.Namespace) -> list[_Target]:
     names = [name for name in histograms if args.histogram or name not in parts]
     _require_apart(names, list(parts))
     background = _summed(list(parts.values()))
-    return [_Target(None, name, histograms[name], background) for name in names]
+    return [_Target(None, name, histograms[name], background, View(name)) for name in names]
 
 
 def _require_apart(fitted: list[str], backgrounds: list[str]) -> None:
@@ -195,19 +201,18 @@ def _highest(edges: "Edges") -> str:
 def _draw(
     fitted: list[tuple[_Target, _Found]], folder: Path, args: argparse.Namespace
 ) -> list[Path]:
-    from mtgen._plots.edges import save_edge_plot, save_edge_scan_plot
-    from mtgen._plots.style import file_stem, unused_stem
+    from mtgen._plots.edges import edge_figure, edge_scan_figure
+    from mtgen._plots.style import file_stem, house_style, save, unused_stem
 
-    chosen = [word for word in (args.region, args.variation) if word]
     taken: set[str] = set()
     written = []
-    for target, found in fitted:
-        words = [*[target.sample or ""] * (target.sample is not None), *chosen]
-        stem = unused_stem(file_stem("edges", target.name, *words), taken)
-        title = ", ".join(words) or target.name
-        for path in (folder / f"{stem}.{suffix}" for suffix in args.format):
+    with house_style():
+        for target, found in fitted:
+            words = [word for word in (target.sample, args.region, args.variation) if word]
+            stem = unused_stem(file_stem("edges", target.name, *words), taken)
             if None in found:
-                written.append(save_edge_plot(target.histogram, found[None], title, path))
+                figure = edge_figure(target.histogram, found[None], target.view)
             else:
-                written.append(save_edge_scan_plot(found, title, path))
+                figure = edge_scan_figure(found, target.view)
+            written += [save(figure, folder / f"{stem}.{suffix}") for suffix in args.format]
     return written

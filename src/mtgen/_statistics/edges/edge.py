@@ -13,7 +13,7 @@ Floats = NDArray[np.float64]
 # Past this share of events above the highest edge, a heavier one may have gone unseen. A kink
 # may also be just the shoulder of a spectrum that radiation has smeared.
 _MOST_ABOVE = {"step": 0.25, "kink": 0.1}
-TEMPLATE_ADVICE = "`mtgen mass` needs no edge"
+TEMPLATE_ADVICE = "try `mtgen mass`, which fits templates"
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,18 @@ class Curve:
 
 @dataclass(frozen=True)
 class Edge:
-    """A place where one component of a spectrum ends, in the units of the histogram's axis."""
+    """A place where one component of a spectrum ends, in the units of the histogram's axis.
+
+    An edge is not ``valid``, and ``problem`` says why, if:
+
+    - no shape describes the data, Minuit does not converge, or the bins' variances are unknown;
+    - ``error`` is over 6% of the distance to the start of the spectrum;
+    - the smearing is at its bound of about 8% of the position, where a fall is a mere slope;
+    - it is under 7 σ and the spectrum carries on at more than half its height, as where smooth
+      components overlap;
+    - the spectrum fades towards it faster than a parabola, so that the position is an
+      extrapolation. A step of 7 σ or more is exempt.
+    """
 
     position: float
     statistical_error: float
@@ -43,10 +54,11 @@ class Edge:
     problem: str | None
     """Why the position should not be trusted, or ``None``."""
     curve: Curve = field(repr=False, compare=False)
+    """The ``bin_edges``, ``total`` and ``background`` of one good fit, for drawing."""
 
     @property
     def error(self) -> float:
-        """Half the 68% interval: the statistical and method errors in quadrature."""
+        """Half the 68% interval: the statistical and method uncertainties in quadrature."""
         return hypot(self.statistical_error, self.method_error)
 
     @property
@@ -60,7 +72,7 @@ class Edge:
         return {n: getattr(self, n) for n in (*names, "kind", "resolution", "significance")}
 
     def rounded(self, value: float) -> str:
-        """``value`` to the decimal place of the error's second digit."""
+        """``value`` to the decimal place of the uncertainty's second digit."""
         return f"{value:.{max(0, 1 - floor(log10(self.error)))}f}"
 
     def __str__(self) -> str:
@@ -75,6 +87,7 @@ class Edges(list[Edge]):
     """The edges of one histogram, highest first. If there are none, ``reason`` says why.
 
     ``share_above`` is the share of the events, less any given background, past the highest edge.
+    Over 25% for a step, or 10% for a kink, gives a ``caution``: a heavier pair may be missed.
     """
 
     def __init__(

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -14,14 +14,26 @@ from mtgen._statistics.edges.scan import find_candidates
 from mtgen._statistics.edges.spectrum import BinnedSpectrum, Contents, build_spectrum, read_contents
 from mtgen._statistics.edges.windows import FEWEST_BINS
 
+if TYPE_CHECKING:
+    import hist
+    from uhi.typing.plottable import PlottableHistogram
+
 FEWEST_EVENTS = 100
 # With fewer, the end of a jet-level spectrum is mostly missed even where there is one.
 _EVENTS_FOR_A_KINK = 10_000
-_UNKNOWN_VARIANCES = "the bins' errors are unknown; fill a histogram with Weight storage"
+_UNKNOWN_VARIANCES = "the bins' uncertainties are unknown; fill a histogram with Weight storage"
 
 
-def fit_edges(histogram: Any, *, background: Any = None, resolution: float | None = None) -> Edges:
+def fit_edges(
+    histogram: "PlottableHistogram",
+    *,
+    background: "PlottableHistogram | None" = None,
+    resolution: float | None = None,
+) -> Edges:
     """Find the places where a component of a spectrum ends, in a step or a change of slope.
+
+    At a distance t below an edge the density is t^p (a0 + a1 t + a2 t²), smeared by a Gaussian, on
+    a smooth background. A fit needs 100 effective events in 10 bins.
 
     Args:
         histogram: One-dimensional, from hist, boost-histogram or uproot. Weights may be negative.
@@ -38,9 +50,9 @@ def fit_edges(histogram: Any, *, background: Any = None, resolution: float | Non
         spectrum's end: the first edge if that is valid with few events above it, else ``None``.
 
     Example:
-        >>> import hist, numpy as np
+        >>> import hist, mtgen, numpy as np
         >>> masses = np.random.default_rng(1).triangular(0, 500, 500, size=10_000)
-        >>> edges = fit_edges(hist.Hist.new.Reg(100, 0, 800).Double().fill(masses))
+        >>> edges = mtgen.fit_edges(hist.Hist.new.Reg(100, 0, 800).Double().fill(masses))
         >>> round(edges[0].position), edges[0].kind, edges[0].valid
         (500, 'step', True)
     """
@@ -62,24 +74,43 @@ def fit_edges(histogram: Any, *, background: Any = None, resolution: float | Non
 
 
 def fit_edges_vs_chi(
-    histogram: Any, *, background: Any = None, resolution: float | None = None
+    histogram: "hist.Hist[Any]",
+    *,
+    background: "hist.Hist[Any] | None" = None,
+    resolution: float | None = None,
 ) -> dict[float, Edges]:
     """``fit_edges`` at each χ of a scan: the parent's mass as a function of the invisible's.
 
     The histogram has an axis named ``chi`` and one other, like a result's ``mtgen_vs_chi``. Every χ
-    uses the same events, so the errors are strongly correlated.
+    uses the same events, so the uncertainties are strongly correlated.
+
+    Returns:
+        The edges at each χ, which is the centre of its bin.
+
+    Example:
+        >>> import hist, mtgen, numpy as np
+        >>> scan = hist.Hist.new.Reg(2, -50, 150, name="chi").Reg(100, 0, 800).Double()
+        >>> masses = np.random.default_rng(1).triangular(0, 500, 500, size=10_000)
+        >>> for chi in (0, 100):
+        ...     _ = scan.fill(chi, masses + chi)
+        >>> {chi: round(edges[0].position) for chi, edges in mtgen.fit_edges_vs_chi(scan).items()}
+        {0.0: 500, 100.0: 600}
     """
     chis = _chis(histogram)
     if background is not None and not np.array_equal(_chis(background), chis):
         raise InputError("the background must be scanned over the same values of χ")
     return {
         chi: fit_edges(
-            histogram[{"chi": index}],
-            background=None if background is None else background[{"chi": index}],
+            _at_chi(histogram, index),
+            background=None if background is None else _at_chi(background, index),
             resolution=resolution,
         )
         for index, chi in enumerate(chis)
     }
+
+
+def _at_chi(scan: "hist.Hist[Any]", index: int) -> "PlottableHistogram":
+    return cast("PlottableHistogram", scan[{"chi": index}])
 
 
 def _chis(histogram: Any) -> list[float]:

@@ -4,15 +4,17 @@ As in Curtin's edge-to-bump method (arXiv:1112.1095), no single fit is trusted: 
 the fits gather, and their spread is the method error.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from iminuit import Minuit
 from scipy.special import softmax
 
+from mtgen._statistics.edges.descent import score_and_information
 from mtgen._statistics.edges.edge import TEMPLATE_ADVICE, Curve, Edge, Floats
-from mtgen._statistics.edges.minuit import minimise
 from mtgen._statistics.edges.model import (
     A0,
+    NAMES,
     POSITION,
     Fits,
     Guess,
@@ -144,11 +146,60 @@ def _with_minuit(fits: Fits) -> tuple[Floats, Floats, bool]:
     position, error = fits.position, fits.error(POSITION) * width
     converged = False
     for row in fits.best_of_each(len(_SHAPES), -_shape_weights(fits).ravel()):
-        if minimum := minimise(fits, row):
+        if minimum := _minimise(fits, row):
             position[row], error[row], converged = minimum.position, minimum.error, True
     # A step that ends just inside an empty bin seems pinned there, yet is free to move down.
     below = fits.sharp_step * fits.nudged_down().error(POSITION) * width
     return position, np.maximum(error, below), converged
+
+
+@dataclass(frozen=True)
+class _Minimum:
+    position: float
+    error: float
+
+
+def _minimise(fits: Fits, row: int) -> _Minimum | None:
+    """Run Migrad and Hesse from where the scan of shapes ended. ``None`` if they fail."""
+    window, power = fits.windows.take(np.array([row])), fits.power[row : row + 1]
+    start, lower, upper = fits.parameters[row], fits.lower[row], fits.upper[row]
+    # Hesse means nothing at a bound, so a parameter that lies on one is held there.
+    free = np.flatnonzero((start > lower) & (start < upper))
+    if POSITION not in free or not np.isfinite(fits.information[row]).all():
+        return None
+    # The parameters are strongly correlated. Minuit gets coordinates in which they are not.
+    information = fits.information[row][np.ix_(free, free)]
+    norm = 1 / np.sqrt(np.diag(information) + 1e-6)
+    curvatures, directions = np.linalg.eigh(information * np.outer(norm, norm))
+    steps = np.zeros((len(NAMES), len(free)))
+    steps[free] = norm[:, None] * directions / np.sqrt(np.maximum(curvatures, 1e-9))
+
+    def predict(coordinates: Floats) -> tuple[Floats, Floats]:
+        parameters = np.clip(start + steps @ coordinates, lower, upper)
+        return expectation(window.edges, parameters[None], power)
+
+    def deviance(coordinates: Floats) -> float:
+        return float(window.deviance(predict(coordinates)[0])[0])
+
+    def gradient(coordinates: Floats) -> Floats:
+        return np.asarray(-2 * score_and_information(window, *predict(coordinates))[0][0] @ steps)
+
+    def hessian(coordinates: Floats) -> Floats:
+        # The expected curvature: the observed one is erratic where bins hold an event or two.
+        found = score_and_information(window, *predict(coordinates))[1][0]
+        return np.asarray(2 * steps.T @ found @ steps)
+
+    minuit = Minuit(deviance, np.zeros(len(free)), grad=gradient, hessian=hessian)
+    minuit.errordef, minuit.errors, minuit.tol, minuit.print_level = Minuit.LEAST_SQUARES, 1, 10, 0
+    minuit.migrad(ncall=200, iterate=1).hesse()
+    # A sharp step on a bin boundary is a corner of the likelihood, where no gradient vanishes.
+    cornered = fits.sharp_step[row] and abs(minuit.fval - fits.deviance[row]) < 1
+    if not (minuit.valid or cornered) or minuit.covariance is None:
+        return None
+    along = steps[POSITION]
+    position = start[POSITION] + along @ np.array(minuit.values)
+    error = np.sqrt(along @ np.array(minuit.covariance) @ along)
+    return _Minimum(window.low[0] + window.width[0] * position, window.width[0] * error)
 
 
 def _weights(fits: Fits, position: Floats, error: Floats) -> Floats:
