@@ -91,7 +91,7 @@ def test_the_datacard_and_its_shapes_agree(search):
         ["luminosity", "lnN", *["1.02"] * 6],
         ["jes", "shape", *["-", "1", "-"] * 2],
         ["top_rate", "lnN", *["-", "0.9/1.1", "-"] * 2],
-        ["*", "autoMCStats", "0"],
+        ["*", "autoMCStats", "10"],
     ]
     with uproot.open(search / "cards" / "shapes.root") as file:
         assert file["high/data_obs"].classname == "TH1D"

@@ -8,13 +8,11 @@ from samples.searches import binned, write_search
 from scipy.optimize import brentq, minimize_scalar
 from scipy.stats import norm
 
-from mtgen._statistics.limits.inference import excluded_masses
+from mtgen._statistics.limits.exclusion import excluded_ranges as excluded_masses
 
 
 @pytest.fixture
 def limit(capsys):
-    pytest.importorskip("pyhf")
-
     def run(folder, *words):
         assert mtgen_command("limit", folder, "--json", *words) == 0
         return json.loads(capsys.readouterr().out)
@@ -94,7 +92,7 @@ def test_without_data_nothing_is_observed(tmp_path, limit, capsys, why):
 
 
 def test_plain_pyhf_finds_cls_of_5_percent_at_the_limits(tmp_path, limit):
-    import pyhf
+    pyhf = pytest.importorskip("pyhf")
 
     def varied(values, tilt):
         shifts = {"nominal": 0, "jesUp": tilt, "jesDown": -0.7 * tilt, "shower": 0.05}
@@ -136,35 +134,25 @@ def test_several_signals_give_the_limit_against_mass(tmp_path, limit):
     assert (tmp_path / "plots" / "limit.png").stat().st_size > 10_000
 
 
-def test_a_fit_that_runs_out_of_steps_is_finished_another_way(tmp_path, limit, monkeypatch):
-    monkeypatch.setattr("mtgen._statistics.limits.minimiser._MOST_CALLS", 1)
-    samples = {"data": binned([60]), "top": binned([50], 25), "gluino": binned([1])}
-    found = limit(write_search(tmp_path, samples), "--signal", "gluino")
-    assert found["observed"] == pytest.approx(counting_experiment(60, 50, 5)[0], rel=3e-3)
-
-
 def test_excluded_masses_may_have_gaps():
     assert excluded_masses([1, 2, 3, 4], [2, 0.5, 2, 0.5]) == [[1.5, 2.5], [3.5, 4]]
     assert excluded_masses([1, 2], [2, 3]) == []
 
 
 def test_too_few_events_for_the_asymptotic_formulae_are_flagged(tmp_path, capsys):
-    pytest.importorskip("pyhf")
     write_search(tmp_path, {"data": binned([0]), "top": binned([0.01]), "gluino": binned([5])})
     assert mtgen_command("limit", tmp_path, "--signal", "gluino") == 0
     assert "exact CLs never goes below 3" in capsys.readouterr().err
 
 
 def test_a_signal_of_one_simulated_event_gives_no_limit(tmp_path, capsys):
-    pytest.importorskip("pyhf")
     write_search(tmp_path, {"top": binned([50]), "gluino": binned([5], 25)})
     assert mtgen_command("limit", tmp_path, "--signal", "gluino") == 1
     assert "only a few simulated events" in capsys.readouterr().err
 
 
-def test_without_pyhf_the_extra_is_named_and_export_works(tmp_path, monkeypatch, capsys):
+def test_neither_command_needs_pyhf(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyhf", None)
     write_search(tmp_path, {"top": binned([50]), "gluino": binned([5])})
-    assert mtgen_command("limit", tmp_path, "--signal", "gluino") == 1
-    assert "mtgen[stats]" in capsys.readouterr().err
+    assert mtgen_command("limit", tmp_path, "--signal", "gluino") == 0
     assert mtgen_command("export", tmp_path, "--signal", "gluino", "--pyhf", tmp_path / "w") == 0

@@ -2,6 +2,11 @@
 
 mtgen export DIR --signal gluino --pyhf workspace.json
 mtgen export DIR --signal gluino --region low high --combine cards
+
+Names keep only ASCII letters, digits and _, start with a letter, and avoid the words that either
+format reserves. The output lists each name that was changed. In the workspace the parameter of
+interest is `mu`, with an upper bound of 10, or more for a small signal. A result with no
+background is exported with a warning: the signal sets the bins, and stands in for missing data.
 """
 
 import argparse
@@ -21,21 +26,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     from mtgen._results.folder import write_atomically
-    from mtgen._results.result import SUMMARY, load_stored
+    from mtgen._results.prediction import Prediction
+    from mtgen._results.result import load_stored
+    from mtgen._results.summary import SUMMARY
     from mtgen._statistics.limits.datacard import DATACARD, SHAPES, datacard, shapes_file
-    from mtgen._statistics.limits.model import search_model, signals_of
+    from mtgen._statistics.limits.search import Search, signals_of, some_of
     from mtgen._statistics.limits.workspace import workspace
 
     if not (args.pyhf or args.combine):
         raise InputError("Say what to write: --pyhf workspace.json, or --combine FOLDER.")
     if args.pyhf and args.pyhf.resolve() == (args.result / SUMMARY).resolve():
         raise InputError(f"--pyhf {args.pyhf} would replace the result's summary. Choose another.")
-    result = load_stored(args.result)
-    signal, *others = signals = signals_of(result, args.signal)
+    prediction = Prediction(load_stored(args.result))
+    signal, *others = signals = signals_of(prediction, args.signal)
     if others:
-        names = ", ".join(one.name for one in signals)
+        names = some_of([one.name for one in signals])
         raise InputError(f"A model has one signal. Name one of these with --signal: {names}.")
-    model = search_model(result, signal, scope_of(args))
+    model = Search(prediction, signals, scope_of(args)).model(signal)
     files = {}
     if args.pyhf:
         files[args.pyhf] = (json.dumps(workspace(model), indent=1) + "\n").encode()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mtgen._errors import InputError
-from mtgen._results.processes import Floats, Yields
+from mtgen._results.systematics import Floats, Yields
 
 # A histogram with no more bins than this was binned for the fit by its author.
 MOST_KEPT_BINS = 40

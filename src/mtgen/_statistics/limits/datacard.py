@@ -9,9 +9,9 @@ import numpy as np
 import uproot
 
 from mtgen._errors import InputError
-from mtgen._results.processes import Floats, Yields
-from mtgen._results.systematics import LUMINOSITY
-from mtgen._statistics.limits.model import Channel, SearchModel, changes_shape
+from mtgen._results.systematics import LUMINOSITY, Floats, Yields
+from mtgen._statistics.limits.mc_statistics import POISSON_THRESHOLD
+from mtgen._statistics.limits.model import Channel, SearchModel, changes_shape, rate_factors
 
 DATACARD = "datacard.txt"
 SHAPES = "shapes.root"
@@ -26,11 +26,11 @@ def datacard(model: SearchModel) -> str:
         ["bin", "", *(channel for channel, _, _ in columns)],
         ["process", "", *(name for _, name, _ in columns)],
         ["process", "", *(str(numbers.index(name)) for _, name, _ in columns)],
-        ["rate", "", *(_number(one.values.sum()) for _, _, one in columns)],
+        ["rate", "", *(_number(_contents(one).sum()) for _, _, one in columns)],
     ]
     nuisances = []
-    if model.luminosity_error:
-        nuisances.append([LUMINOSITY, "lnN", *[_number(1 + model.luminosity_error)] * len(columns)])
+    if sigma := model.luminosity_uncertainty:
+        nuisances.append([LUMINOSITY, "lnN", *[_number(1 + sigma)] * len(columns)])
     for name, is_shape in _systematics(model).items():
         effects = (_effect(one, name, is_shape) for _, _, one in columns)
         nuisances.append([name, "shape" if is_shape else "lnN", *effects])
@@ -38,13 +38,18 @@ def datacard(model: SearchModel) -> str:
         ["bin", *(x.name for x in channels)],
         ["observation", *(_number(x.observed.sum()) for x in channels)],
     ]
+    free_rates = [
+        f"{x.name} rateParam {channel} {x.background} 1 [0,{_number(model.rate_bound(x))}]"
+        for x in model.free_rates
+        for channel in x.channels
+    ]
     table = _aligned(rates + nuisances)
     blocks = [
         [f"imax {len(channels)}", f"jmax {len(numbers) - 1}", f"kmax {len(nuisances)}"],
         [f"shapes * * {SHAPES} $CHANNEL/$PROCESS $CHANNEL/$PROCESS_$SYSTEMATIC"],
         _aligned(observations),
         table[: len(rates)],
-        [*table[len(rates) :], "* autoMCStats 0"],
+        [*table[len(rates) :], *free_rates, f"* autoMCStats {POISSON_THRESHOLD}"],
     ]
     comments = [f"# {ascii(note)[1:-1]}\n" for note in model.notes]
     return "".join(comments) + f"\n{'-' * 60}\n".join(map("\n".join, blocks)) + "\n"
@@ -68,10 +73,15 @@ def shapes_file(model: SearchModel) -> bytes:
 def _templates(channel: Channel, shapes: Sequence[str]) -> Iterator[tuple[str, Floats, Floats]]:
     yield "data_obs", channel.observed, channel.observed
     for name, one in channel.samples.items():
-        yield name, one.values, one.variances
+        yield name, _contents(one), one.variances
         for systematic in shapes:
             for side, values in zip(("Up", "Down"), one.shifts.get(systematic, ()), strict=False):
                 yield f"{name}_{systematic}{side}", values, one.variances
+
+
+def _contents(one: Yields) -> Floats:
+    """Combine drops a process whose rate is 0, and its uncertainty with it."""
+    return one.values if one.values.any() else 1e-6 * np.sqrt(one.variances)
 
 
 def _systematics(model: SearchModel) -> dict[str, bool]:
@@ -87,7 +97,7 @@ def _systematics(model: SearchModel) -> dict[str, bool]:
 def _effect(one: Yields, name: str, is_shape: bool) -> str:
     if name not in one.shifts:
         return "-"
-    high, low = (_number(side.sum() / one.values.sum()) for side in one.shifts[name])
+    high, low = map(_number, rate_factors(one, name))
     return "1" if is_shape else f"{low}/{high}"
 
 

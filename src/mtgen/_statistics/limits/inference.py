@@ -1,132 +1,305 @@
-"""Limits and significances, from pyhf's asymptotic formulae."""
+"""The limit on one signal, and whether it can be trusted."""
 
-import logging
+import os
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from numbers import Integral
+from typing import Literal
 
 import numpy as np
 
-from mtgen._errors import InputError, MTGenError, MTGenWarning
-from mtgen._statistics.limits.minimiser import Minimiser, NoConvergence
-from mtgen._statistics.limits.model import NoLimit, SearchModel
-from mtgen._statistics.limits.workspace import rough_limit, workspace
+from mtgen._errors import InputError, MTGenWarning
+from mtgen._results.prediction import Prediction, Process
+from mtgen._results.result import StoredResult, load_stored
+from mtgen._results.systematics import Floats
+from mtgen._statistics.limits.asymptotics import Asymptotics
+from mtgen._statistics.limits.binning import FEWEST_SIMULATED_EVENTS
+from mtgen._statistics.limits.likelihood import Likelihood
+from mtgen._statistics.limits.mc_statistics import effective_events
+from mtgen._statistics.limits.model import SearchModel
+from mtgen._statistics.limits.search import Scope, Search, signals_of, some_of
+from mtgen._statistics.limits.toys import FEWEST_TOYS, MOST_TOYS, Progress, Toys
 
-MOST_PARAMETERS = 600
-# Far from its templates, a shape can be extrapolated below zero.
-_LEAST_EXPECTED = 1e-12
-_FARTHEST = 1e3
+# In one bin with this many events, an asymptotic limit is 6% too strong.
+_FEWEST_ASYMPTOTIC_EVENTS = 10
+_DRIVING_SHARE = 1 / 3
+_NOTABLE_SHARE = 0.1
+_FEWEST_TOYS_BEYOND_DATA = 10
 
 
 @dataclass(frozen=True)
 class Limit:
-    """Upper limits on mu, the factor on the signal. With no data, nothing is observed."""
+    """Upper limits on μ, the factor on a signal's cross-section, which is excluded if μ < 1.
 
+    The fields are the keys of ``mtgen limit --json``.
+    """
+
+    signal: str
+    mass: float | None
+    invisible_mass: float | None
+    cross_section_pb: float | None
+    """The one that μ multiplies. None if the signal is not scaled to a luminosity."""
+    cross_section_uncertainty: float | None
+    """Relative, from a table of cross-sections. It is not in the fit."""
     observed: float | None
+    """None if any channel has no data or is blinded."""
     expected: list[float]
-    """At -2, -1, 0, +1 and +2 standard deviations."""
+    """Were there no signal: at -2, -1, 0, +1 and +2 standard deviations."""
     significance: float | None
+    """Local, in standard deviations, and 0 for a deficit. It is asymptotic, also with toys."""
     expected_significance: float
-    """The median, were the signal there with mu = 1."""
+    """The median, were the signal there with μ = 1."""
+    expected_only: bool
+    confidence_level: float
+    method: Literal["asymptotic", "toys"]
+    toys: int | None
+    """For each hypothesis."""
+    seed: int | None
+    observed_uncertainty: float | None
+    """One standard deviation, from the finite number of toys. None without toys."""
+    expected_uncertainty: list[float] | None
+    histogram: str
+    channels: dict[str, list[float]]
+    """Each one's bin edges."""
+    backgrounds: list[str]
+    free_rates: dict[str, float]
+    """The factors on the floating backgrounds, fitted with no signal."""
+    notes: list[str]
+    """What was done to the histograms."""
+    warnings: list[str]
+    """Why the limit may not be trusted."""
 
 
-def require_pyhf() -> Any:
-    try:
-        import pyhf
-    except ImportError:
-        raise MTGenError(
-            "Limits need pyhf, from the extra mtgen[stats]. Install it with: pip install pyhf. "
-            "`mtgen export` works without it."
-        ) from None
-    return pyhf
+@dataclass(frozen=True)
+class Method:
+    confidence_level: float = 0.95
+    toys: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not 0.6 <= (level := self.confidence_level) <= 0.9999:
+            raise InputError(f"--cl must be from 0.6 to 0.9999, such as 0.95, not {level:g}.")
+        if self.toys is not None and not (
+            isinstance(self.toys, Integral) and FEWEST_TOYS <= self.toys <= MOST_TOYS
+        ):
+            raise InputError(
+                f"--toys must be a whole number from {FEWEST_TOYS} to {MOST_TOYS:,}, such as "
+                f"5000, not {self.toys}."
+            )
+        if not isinstance(self.seed, Integral) or self.seed < 0:
+            raise InputError(f"--seed must be a whole number of 0 or more, not {self.seed}.")
 
 
-def upper_limit(model: SearchModel, confidence: float = 0.95) -> Limit:
-    pyhf = require_pyhf()
-    if not model.backgrounds:
-        raise InputError("A limit needs a background, and every sample here is data or signal.")
-    # In this unit the limit is near 1, whatever the signal's cross-section.
-    unit = rough_limit(model)
-    space = pyhf.Workspace(workspace(model, unit))
-    pdf = _model(space)
-    if pdf.config.npars > MOST_PARAMETERS:
-        raise InputError(
-            f"The model has {pdf.config.npars} parameters, and the limit is {MOST_PARAMETERS}. "
-            "Take fewer with --bins, --region or --without, or fit what `mtgen export` writes."
-        )
-    data, poi = space.data(pdf), pdf.config.poi_index
-    start, bounds = pdf.config.suggested_init(), pdf.config.suggested_bounds()
-    bounds[poi] = (0, _FARTHEST * max(1, 1 / unit))
-    settings = start, bounds, pdf.config.suggested_fixed()
+@dataclass(frozen=True)
+class Doubt:
+    """A reason not to trust a limit."""
 
-    def significance(counts: Any) -> float:
-        return float(np.sqrt(pyhf.infer.test_statistics.q0(0, counts, pdf, *settings)))
+    finding: str
+    advice: str
+    """The same for every signal, so that a scan can give it once."""
 
-    batched = _model(space, batch_size=len(pdf.config.par_order) + 1)
-    with _minimising_with(pyhf, Minimiser(batched)):
-        observed, expected = pyhf.infer.intervals.upper_limits.toms748_scan(
-            data, pdf, 0.25, 2.0, level=1 - confidence, rtol=1e-3, par_bounds=bounds
-        )
-        with_signal = pyhf.infer.mle.fixed_poi_fit(0, data, pdf, *settings)
-        with_signal[poi] = 1 / unit
-        limit = Limit(
-            float(observed * unit) if model.has_data else None,
-            [float(value * unit) for value in expected],
-            significance(data) if model.has_data else None,
-            significance(pdf.expected_data(with_signal)),
-        )
-    _check_event_count(model, limit, confidence)
+    def __str__(self) -> str:
+        return f"{self.finding} {self.advice}"
+
+
+def upper_limit(
+    result: StoredResult | str | os.PathLike[str],
+    signal: str | None = None,
+    histogram: str = "mtgen",
+    *,
+    regions: str | Sequence[str] = (),
+    bins: Sequence[float] | Mapping[str, Sequence[float]] = (),
+    without: str | Sequence[str] = (),
+    floating: str | Sequence[str] = (),
+    blind: bool = False,
+    confidence_level: float = 0.95,
+    toys: int | None = None,
+    seed: int = 0,
+) -> Limit:
+    """The CLs upper limit on a signal's strength μ, as ``mtgen limit`` gives it.
+
+    The limit is the μ at which CLs = P(q ≥ q_obs | μ) / P(q ≥ q_obs | 0) falls to 1 - CL, where
+    q is the profile likelihood ratio q̃_μ of arXiv:1007.1727.
+
+    Args:
+        result: What ``run`` or ``load`` returned, or the folder of a result.
+        signal: A sample or group. By default, the result's only signal.
+        histogram: The one to fit.
+        regions: The channels. By default, all that share no events.
+        bins: Edges out of the stored ones, for all regions or by region.
+        without: Systematics to leave out.
+        floating: Backgrounds whose rate is free, each as "zjets" or "zjets:REGION,REGION".
+        blind: Whether to use no data.
+        confidence_level: From 0.6 to 0.9999.
+        toys: Pseudo-experiments for each hypothesis, in place of the asymptotic formulae.
+        seed: Of the toys.
+
+    With no data or blinded data, ``observed`` is None. An ``MTGenWarning`` says when the limit
+    rests on too few events, real or simulated. A signal with no selected events, and a model
+    past the size that can be fitted, raise ``InputError``.
+
+    >>> import awkward as ak, mtgen, numpy as np, uproot
+    >>> def sample(name, events, met):
+    ...     jets = ak.Array([[{"pt": 300.0, "eta": 0.0, "phi": x, "mass": 0.0} for x in (0, 2.0)]])
+    ...     missing = {"MET_pt": np.full(events, met), "MET_phi": np.full(events, -2.0)}
+    ...     with uproot.recreate(f"{name}.root") as file:
+    ...         file["Events"] = {"Jet": jets[[0] * events], **missing}
+    ...     return {"files": f"{name}.root", "cross_section_pb": 0.1}
+    >>> samples = {"z": sample("z", 5000, 300.0), "s": sample("s", 5000, 300.0)}
+    >>> result = mtgen.run({"samples": samples, "luminosity_fb": 1}, "out")
+    >>> limit = mtgen.upper_limit(result, signal="s")  # 100 events on a background of 100
+    >>> limit.observed, round(limit.expected[2], 2)
+    (None, 0.21)
+    """
+    method = Method(confidence_level, toys, seed)
+    prediction = Prediction(result if isinstance(result, StoredResult) else load_stored(result))
+    process, *others = signals = signals_of(prediction, _listed(signal or ()))
+    if others:
+        names = some_of([one.name for one in signals])
+        raise InputError(f"A limit is on one signal. Name one of these as `signal`: {names}.")
+    by_region = {x: list(own) for x, own in bins.items()} if isinstance(bins, Mapping) else {}
+    edges = [] if isinstance(bins, Mapping) else list(bins)
+    scope = Scope(
+        histogram,
+        _listed(regions),
+        edges,
+        by_region,
+        _listed(without),
+        _listed(floating),
+        not blind,
+    )
+    model = Search(prediction, signals, scope).model(process)
+    limit, doubts = set_limit(model, process, histogram, method)
+    for doubt in doubts:
+        warnings.warn(str(doubt), MTGenWarning, stacklevel=2)
     return limit
 
 
-def excluded_masses(masses: Sequence[float], limits: Sequence[float]) -> list[list[float]]:
-    """The ranges where the limit on mu is below 1, with its logarithm linear between masses."""
-    ends, logs = [masses[0]] * (limits[0] < 1), np.log(limits)
-    for index in np.flatnonzero(np.diff(logs < 0)).tolist():
-        share = logs[index] / (logs[index] - logs[index + 1])
-        ends.append(float(masses[index] + share * (masses[index + 1] - masses[index])))
-    ends += [masses[-1]] * (limits[-1] < 1)
-    return [ends[index : index + 2] for index in range(0, len(ends), 2)]
+def set_limit(
+    model: SearchModel,
+    signal: Process,
+    histogram: str,
+    method: Method,
+    progress: Progress | None = None,
+) -> tuple[Limit, list[Doubt]]:
+    if not model.backgrounds:
+        raise InputError("A limit needs a background, and every sample here is data or signal.")
+    fits, level = Asymptotics(Likelihood(model)), 1 - method.confidence_level
+    limits, uncertainties = fits.limits(level), None
+    doubts = _doubts_of_simulation(model, fits, limits)
+    if method.toys:
+        toys = Toys(fits, method.toys, method.seed, progress)
+        limits, uncertainties = toys.limits(level, limits)
+        doubts += _doubts_of_toys(toys, limits[0])
+    else:
+        doubts += _doubts_of_formulae(model, fits, limits, level)
+    factors = fits.background_only.parameters[1:, 0]
+    limit = Limit(
+        signal=signal.name,
+        mass=signal.mass,
+        invisible_mass=signal.invisible_mass,
+        cross_section_pb=signal.cross_section_pb,
+        cross_section_uncertainty=signal.cross_section_uncertainty,
+        observed=float(limits[0]) if model.has_data else None,
+        expected=limits[1:].tolist(),
+        significance=fits.significance() if model.has_data else None,
+        expected_significance=fits.expected_significance(),
+        expected_only=not model.has_data,
+        confidence_level=method.confidence_level,
+        method="toys" if method.toys else "asymptotic",
+        toys=method.toys,
+        seed=method.seed if method.toys else None,
+        observed_uncertainty=(
+            float(uncertainties[0]) if uncertainties is not None and model.has_data else None
+        ),
+        expected_uncertainty=None if uncertainties is None else uncertainties[1:].tolist(),
+        histogram=histogram,
+        channels={channel.name: channel.edges.round(9).tolist() for channel in model.channels},
+        backgrounds=model.backgrounds,
+        free_rates={x.name: float(y) for x, y in zip(model.free_rates, factors, strict=False)},
+        notes=model.notes,
+        warnings=list(map(str, doubts)),
+    )
+    return limit, doubts
 
 
-def _model(space: Any, batch_size: int | None = None) -> Any:
-    # pyhf logs a warning whenever it is asked to clip.
-    log = logging.getLogger("pyhf.pdf")
-    before, log.disabled = log.disabled, True
-    try:
-        return space.model(clip_bin_data=_LEAST_EXPECTED, batch_size=batch_size)
-    finally:
-        log.disabled = before
+def _sensitivities(fits: Asymptotics, limits: Floats) -> Floats:
+    """Each bin's share of the test statistic, at the median expected limit."""
+    parameters = fits.at_mu(limits[3:4], fits.asimov).parameters
+    costs = np.maximum(fits.likelihood.cost_by_bin(parameters, fits.asimov)[:, 0], 1e-300)
+    return np.asarray(costs / costs.sum())
 
 
-@contextmanager
-def _minimising_with(pyhf: Any, minimiser: Minimiser) -> Iterator[None]:
-    before = pyhf.get_backend()
-    pyhf.set_backend("numpy", minimiser)
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except (NoConvergence, ValueError, RuntimeError) as error:
-        raise NoLimit(
-            "pyhf found no limit. The usual causes are a signal with only a few simulated events, "
-            f"and data very far below the background. ({' '.join(str(error).split())[:120]})"
-        ) from error
-    finally:
-        pyhf.set_backend(*before)
-
-
-def _check_event_count(model: SearchModel, limit: Limit, confidence: float) -> None:
-    """Exact CLs never excludes a signal that would leave no event more often than 1 - CL."""
-    found = [one.samples.get(model.signal) for one in model.channels]
-    mu = min(limit.expected[2], limit.observed or np.inf)
-    events, least = mu * sum(one.values.sum() for one in found if one), -np.log(1 - confidence)
-    if events < least:
-        warnings.warn(
-            f"The limit on {model.signal} is {events:.2g} signal events, and exact CLs never "
-            f"goes below {least:.2g}. The asymptotic formulae fail with so few events: take wider "
-            "bins, or run toys on what `mtgen export` writes.",
-            MTGenWarning,
-            stacklevel=2,
+def _doubts_of_formulae(
+    model: SearchModel, fits: Asymptotics, limits: Floats, level: float
+) -> list[Doubt]:
+    """The bins that drive a limit are those with the most sensitivity for their background."""
+    shares = _sensitivities(fits, limits)
+    background, data = (x[: len(shares), 0] for x in (fits.asimov, fits.likelihood.observed))
+    order = np.argsort(-shares / (background + 1e-9), kind="stable")
+    driving = order[: 1 + np.searchsorted(np.cumsum(shares[order]), _DRIVING_SHARE)]
+    findings = []
+    if min(background[driving].sum(), data[driving].sum()) < _FEWEST_ASYMPTOTIC_EVENTS - 1e-3:
+        seen = f", and {data[driving].sum():.3g} are observed" if model.has_data else ""
+        findings.append(
+            f"The bins that drive the limit on {model.signal} ({_bin_names(model, driving)}) "
+            f"expect {background[driving].sum():.3g} background events{seen}."
         )
+    signal = sum(model.signal_in(channel).sum() for channel in model.channels)
+    if (events := signal * min(limits[0], limits[3])) < (least := -np.log(level)):
+        findings.append(
+            f"The limit on {model.signal} is {events:.2g} signal events, and exact CLs never "
+            f"goes below {least:.2g}."
+        )
+    advice = (
+        "With so few events the asymptotic formulae cannot be trusted, and tend to exclude too "
+        "much. Run again with --toys 5000."
+    )
+    return [Doubt(" ".join(findings), advice)] if findings else []
+
+
+def _doubts_of_simulation(model: SearchModel, fits: Asymptotics, limits: Floats) -> list[Doubt]:
+    simulated = np.concatenate([effective_events(one.background) for one in model.channels])
+    is_few = simulated < FEWEST_SIMULATED_EVENTS - 0.5
+    if not is_few.any():
+        return []
+    shares = _sensitivities(fits, limits)
+    if fits.significance() > 2:
+        # An excess may lie in other bins than those that the limit is expected from.
+        both = np.hstack([fits.background_only.parameters, fits.best.parameters])
+        data = np.repeat(fits.likelihood.observed, 2, axis=1)
+        without, with_signal = fits.likelihood.cost_by_bin(both, data).T
+        shares = np.maximum(shares, 2 * (without - with_signal) / fits.significance() ** 2)
+    if shares[is_few].sum() < _NOTABLE_SHARE:
+        return []
+    bins = np.flatnonzero(is_few & (shares >= shares[is_few].max() / 3))
+    finding = (
+        f"In bins that drive the limit on {model.signal} ({_bin_names(model, bins)}), the "
+        f"background is worth as few as {simulated[bins].min():.2g} simulated events."
+    )
+    advice = (
+        "The fit includes that MC statistical uncertainty, but so few simulated events can miss "
+        "a background altogether. Simulate more, or take wider --bins."
+    )
+    return [Doubt(finding, advice)]
+
+
+def _doubts_of_toys(toys: Toys, observed: float) -> list[Doubt]:
+    if (count := toys.toys_beyond_data(observed)) >= _FEWEST_TOYS_BEYOND_DATA:
+        return []
+    finding = f"Only {count} toys lie as far below the background as the data do."
+    return [Doubt(finding, "The observed limit is less certain than stated. Take more --toys.")]
+
+
+def _bin_names(model: SearchModel, bins: np.typing.NDArray[np.intp]) -> str:
+    names = [
+        f"{channel.name} {low:g} to {high:g}"
+        for channel in model.channels
+        for low, high in zip(channel.edges, channel.edges[1:], strict=False)
+    ]
+    return some_of([names[place] for place in sorted(bins)])
+
+
+def _listed(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)

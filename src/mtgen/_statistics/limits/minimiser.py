@@ -1,137 +1,203 @@
-"""A minimiser for pyhf's fits that copes with many bins, and with bins of many events.
+"""Fits of many data sets at once: BFGS steps within bounds, restarted where minima may be local."""
 
-pyhf's own take one call of the model for each parameter at each step, and lose their way when
-parameters differ widely in precision. This one takes Gauss-Newton steps, with all derivatives
-from one batched call. The value that it reports is pyhf's own likelihood.
-"""
-
-from collections.abc import Callable, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares, minimize
 
-from mtgen._results.processes import Floats
+from mtgen._results.systematics import Floats
+from mtgen._statistics.limits.likelihood import Likelihood
+from mtgen._statistics.limits.model import NoLimit
 
-_STEP = 1e-6
-_MOST_CALLS = 100
+_MOST_STEPS = 2000
+# A fit ends when its next step promises to lower -ln L by less than this.
+_TOLERANCE = 1e-8
+# A second minimum needs data farther from the model than the radius of its bend, in σ.
+_FARTHEST_DATA = 5.0
+# The numbers that the fits of one batch may hold in any one array.
+_BATCH_SIZE = 1_000_000
 
 
-class NoConvergence(Exception):
-    pass
+class Fits(NamedTuple):
+    parameters: Floats
+    cost: Floats
 
 
 class Minimiser:
-    """For ``pyhf.set_backend``, and for one model, whose constraints are all Gaussian."""
+    """For fits near one point of the parameters, where it learns the likelihood's curvature."""
 
-    name = "gauss-newton"
+    def __init__(self, likelihood: Likelihood, near: Floats) -> None:
+        self._likelihood, self._near = likelihood, near
+        sigmas = np.sqrt(likelihood.bin_variances(near) + 1e-3)
+        self._curvature = _fisher_information(likelihood, near, sigmas)
+        self._bent = _bent_pulls(likelihood, near, sigmas)
+        self._batch = max(_BATCH_SIZE // likelihood.numbers_per_fit, 1)
 
-    def __init__(self, batched: Any) -> None:
-        """``batched`` is the model, with a batch of one more than it has sets of parameters."""
-        self._batched, config = batched, batched.config
-        self._widths = np.array(
-            [width for name in config.auxdata_order for width in config.param_set(name).width()]
-        )
-        # Each of a set's parameters acts on a bin of its own, so one step serves the whole set.
-        self._steps = np.zeros((len(config.par_order) + 1, config.npars))
-        for row, name in enumerate(config.par_order, 1):
-            self._steps[row, config.par_slice(name)] = _STEP
-        self._acts_on = _acts_on(batched)
-        # A scan asks for the same free fits at each of its points.
-        self._found: dict[tuple[bytes, tuple[Any, ...]], Floats] = {}
-
-    def minimize(
+    def fit(
         self,
-        objective: Callable[..., Any],
-        data: Any,
-        pdf: Any,
-        init_pars: Sequence[float],
-        par_bounds: Sequence[Sequence[float]],
-        fixed_vals: Sequence[tuple[int, float]] = (),
-        return_fitted_val: bool = False,
-    ) -> Any:
-        data = np.asarray(data, np.float64)
-        key = data.tobytes(), tuple(fixed_vals)
-        if key not in self._found:
-            start, free = np.array(init_pars, np.float64), np.ones(len(init_pars), np.bool_)
-            for index, value in fixed_vals:
-                start[index], free[index] = value, False
-            if free.any():
-                start[free] = self._solve(pdf, data, start, free, np.array(par_bounds)[free].T)
-            self._found[key] = start
-        best = self._found[key].copy()
-        return (best, objective(best, data, pdf)[0]) if return_fitted_val else best
+        data: Floats,
+        lowest_mu: float | Floats = 0.0,
+        highest_mu: float | Floats = np.inf,
+        start: Floats | None = None,
+    ) -> Fits:
+        """The best fit of each column of ``data``. Equal bounds fix μ."""
+        model, ones = self._likelihood, np.ones(data.shape[1])
+        lower, upper = model.lower * ones, model.upper * ones
+        lower[0], upper[0] = lowest_mu, highest_mu
+        start = np.clip(self._near if start is None else start, lower, upper)
+        best = self._in_batches(data, start, lower, upper, np.arange(len(ones)))
+        # A systematic whose Up and Down go the same way has a minimum on each side of 0.
+        unsettled = np.arange(len(ones))
+        while len(unsettled) and len(self._bent):
+            columns = np.tile(unsettled, len(self._bent))
+            flipped = np.repeat(self._bent, len(unsettled)), np.arange(len(columns))
+            start = best.parameters[:, columns]
+            start[flipped] = -np.copysign(np.maximum(np.abs(start[flipped]), 1), start[flipped])
+            tried = self._in_batches(data, start, lower, upper, columns)
+            choice = tried.cost.reshape(-1, len(unsettled)).argmin(axis=0)
+            choice = choice * len(unsettled) + np.arange(len(unsettled))
+            is_better = tried.cost[choice] < best.cost[unsettled] - 1e-4
+            unsettled, choice = unsettled[is_better], choice[is_better]
+            best.parameters[:, unsettled] = tried.parameters[:, choice]
+            best.cost[unsettled] = tried.cost[choice]
+        return best
 
-    def _solve(self, pdf: Any, data: Floats, start: Floats, free: Any, bounds: Floats) -> Floats:
-        def whole(values: Floats) -> Floats:
-            parameters = start.copy()
-            parameters[free] = values
-            return parameters
+    def _in_batches(
+        self,
+        data: Floats,
+        start: Floats,
+        lower: Floats,
+        upper: Floats,
+        columns: np.typing.NDArray[np.intp],
+    ) -> Fits:
+        """Fits these columns of the data and the bounds, each from its own column of ``start``."""
+        found = Fits(np.empty_like(start), np.empty(len(columns)))
+        for first in range(0, len(columns), self._batch):
+            batch = slice(first, first + self._batch)
+            own = columns[batch]
+            descent = _Descent(
+                self._likelihood, data[:, own], start[:, batch], lower[:, own], upper[:, own]
+            )
+            found.parameters[:, batch], found.cost[batch] = descent.run(self._curvature)
+        return found
 
-        def residuals(values: Floats) -> Floats:
-            return self._residuals(data, pdf.expected_data(whole(values)))
 
-        def jacobian(values: Floats) -> Floats:
-            expected = self._batched.expected_data(whole(values) + self._steps)
-            found = self._residuals(data, expected)
-            slopes = (found[self._steps.argmax(axis=0)] - found[0]) / _STEP
-            return np.asarray((slopes * self._acts_on)[free].T)
+class _Descent:
+    """Each fit takes steps of its own length, and leaves the arrays when it is done."""
 
-        fit = least_squares(
-            residuals,
-            start[free],
-            jacobian,
-            bounds,
-            x_scale="jac",
-            ftol=1e-9,
-            xtol=1e-12,
-            max_nfev=_MOST_CALLS,
+    def __init__(
+        self, likelihood: Likelihood, data: Floats, start: Floats, lower: Floats, upper: Floats
+    ) -> None:
+        self._likelihood, self._data, self._lower, self._upper = likelihood, data, lower, upper
+        self._point = start.copy()
+        self._cost, self._gradient = likelihood.cost(start, data)
+        self._length = np.ones(len(self._cost))
+        self._columns = np.arange(len(self._cost))
+
+    def run(self, curvature: Floats) -> Fits:
+        self._hessian = np.repeat(curvature[None], len(self._cost), axis=0)
+        found = Fits(self._point.copy(), self._cost.copy())
+        for _ in range(_MOST_STEPS):
+            direction = self._direction()
+            gain = -(direction * self._gradient).sum(axis=0)
+            is_done = (gain < 2 * _TOLERANCE) | (self._length * gain < 1e-13 * (1 + self._cost))
+            if is_done.any():
+                found.parameters[:, self._columns[is_done]] = self._point[:, is_done]
+                found.cost[self._columns[is_done]] = self._cost[is_done]
+                if is_done.all():
+                    return found
+                self._keep(~is_done)
+                direction = direction[:, ~is_done]
+            self._step(direction)
+        raise NoLimit(
+            "A fit did not converge. The usual causes are systematics of several hundred percent, "
+            "and data very far from the background. Try wider --bins, or --without."
         )
-        if fit.success:
-            return np.asarray(fit.x)
-        # Such steps crawl where a parameter acts only in second order, as a shift at its turn.
-        unit = 1 / np.maximum(np.linalg.norm(fit.jac, axis=0), 1)
 
-        def cost(scaled: Floats) -> tuple[float, Floats]:
-            found = residuals(scaled * unit)
-            return float(found @ found), 2 * found @ jacobian(scaled * unit) * unit
+    def _direction(self) -> Floats:
+        """Newton's, in the parameters that the gradient does not press against a bound."""
+        point, gradient = self._point, self._gradient
+        at_lower, at_upper = point <= self._lower, point >= self._upper
+        is_held = ((at_lower & (gradient >= 0)) | (at_upper & (gradient <= 0))).T
+        hessian = self._hessian.copy()
+        fit, parameter = np.nonzero(is_held)
+        hessian[fit, parameter, :] = hessian[fit, :, parameter] = 0
+        hessian[fit, parameter, parameter] = 1
+        direction = np.linalg.solve(hessian, np.where(is_held, 0, -gradient.T)[..., None])[..., 0].T
+        is_outward = (at_lower & (direction < 0)) | (at_upper & (direction > 0))
+        return np.where(is_outward, 0, direction)
 
-        limits, options = (bounds / unit).T, {"maxiter": 1000, "ftol": 1e-7}
-        last = minimize(
-            cost, fit.x / unit, jac=True, method="SLSQP", bounds=limits, options=options
-        )
-        if not last.success:
-            raise NoConvergence(last.message)
-        return np.asarray(last.x * unit)
+    def _step(self, direction: Floats) -> None:
+        bound = np.where(direction < 0, self._lower, self._upper)
+        unlimited = np.full_like(direction, np.inf)
+        room = np.divide(bound - self._point, direction, out=unlimited, where=direction != 0)
+        length = np.minimum(self._length, room.min(axis=0))
+        # A step that meets a bound ends exactly on it.
+        trial = np.where(room <= length, bound, self._point + length * direction)
+        cost, gradient = self._likelihood.cost(trial, self._data)
+        step = trial - self._point
+        promised = -(step * self._gradient).sum(axis=0)
+        is_good = cost <= self._cost - 1e-4 * promised + 1e-13 * (1 + self._cost)
+        # After a bad step, go to the minimum of the parabola through what is known.
+        shrink = promised / (2 * np.maximum(cost - self._cost + promised, 1e-300))
+        self._length = np.where(is_good, 1.0, length * np.fmin(np.fmax(shrink, 0.1), 0.5))
+        self._learn(np.where(is_good, step, 0).T, np.where(is_good, gradient - self._gradient, 0).T)
+        self._point = np.where(is_good, trial, self._point)
+        self._cost = np.where(is_good, cost, self._cost)
+        self._gradient = np.where(is_good, gradient, self._gradient)
 
-    def _residuals(self, data: Floats, expected: Floats) -> Floats:
-        """Their squares add up to -2 ln L, but for a constant."""
-        bins = len(data) - len(self._widths)
-        counts, excess = data[:bins], expected[..., :bins] - data[:bins]
-        share = np.divide(excess, counts, out=np.zeros_like(excess), where=counts > 0)
-        deviance = 2 * (excess - counts * np.log1p(np.maximum(share, 1e-15 - 1)))
-        poisson = np.sign(excess) * np.sqrt(np.maximum(deviance, 0))
-        return np.concatenate([poisson, (expected[..., bins:] - data[bins:]) / self._widths], -1)
+    def _learn(self, step: Floats, change: Floats) -> None:
+        """The BFGS update, with Powell's damping to keep the Hessian positive."""
+        foreseen = np.einsum("tij,tj->ti", self._hessian, step)
+        old, new = (np.einsum("ti,ti->t", step, x)[:, None] for x in (foreseen, change))
+        has_moved = old > 1e-14
+        old = np.where(has_moved, old, 1)
+        trust = np.minimum(0.8 * old / np.maximum(old - new, 1e-300), 1)
+        change = trust * change + (1 - trust) * foreseen
+        added = has_moved * change / np.sqrt(np.maximum(new, 0.2 * old))
+        removed = has_moved * foreseen / np.sqrt(old)
+        self._hessian += added[:, :, None] * added[:, None, :]
+        self._hessian -= removed[:, :, None] * removed[:, None, :]
+
+    def _keep(self, wanted: np.typing.NDArray[np.bool_]) -> None:
+        self._data, self._point = self._data[:, wanted], self._point[:, wanted]
+        self._lower, self._upper = self._lower[:, wanted], self._upper[:, wanted]
+        self._gradient, self._hessian = self._gradient[:, wanted], self._hessian[wanted]
+        self._cost, self._length = self._cost[wanted], self._length[wanted]
+        self._columns = self._columns[wanted]
 
 
-def _acts_on(pdf: Any) -> Floats:
-    """For each parameter, 1 at the bins and constraints that it may change."""
-    config = pdf.config
-    pattern = np.ones((config.npars, config.nmaindata + config.nauxdata))
-    channel_of = {
-        modifier["name"]: channel["name"]
-        for channel in pdf.spec["channels"]
-        for sample in channel["samples"]
-        for modifier in sample["modifiers"]
-        if modifier["type"] == "staterror"
-    }
-    constraint = config.nmaindata
-    for name in config.auxdata_order:
-        size = config.param_set(name).n_parameters
-        if name in channel_of:
-            own = pattern[config.par_slice(name)]
-            own[:] = 0
-            own[:, config.channel_slices[channel_of[name]]] = np.eye(size)
-            own[:, constraint : constraint + size] = np.eye(size)
-        constraint += size
-    return pattern
+def _fisher_information(likelihood: Likelihood, point: Floats, sigmas: Floats) -> Floats:
+    units = np.ones(likelihood.size)
+    units[0] = likelihood.mu_scale
+    moved = _events_at(likelihood, point + 1e-6 * np.diag(units))
+    slopes = (moved - likelihood.expected_events(point)) / (1e-6 * units * sigmas)
+    # A little curvature lets a parameter that nothing measures stay where it is.
+    constraints = 1e-3 / units**2
+    constraints[likelihood.pulls] = 1
+    return np.asarray(slopes.T @ slopes + np.diag(constraints))
+
+
+def _bent_pulls(
+    likelihood: Likelihood, point: Floats, sigmas: Floats
+) -> np.typing.NDArray[np.intp]:
+    """The pulls along which the expected events bend enough to give a second minimum."""
+    centre = point.copy()
+    centre[likelihood.pulls] = 0
+    steps = np.eye(likelihood.size)
+    steps[0, 0] = likelihood.mu_scale
+    nominal = likelihood.expected_events(centre)
+    up, down = ((_events_at(likelihood, centre + x) - nominal) / sigmas for x in (steps, -steps))
+    odd, even = (up - down) / 2, (up + down) / 2
+    constraints = np.full(likelihood.size, 1e-6)
+    constraints[likelihood.pulls] = 1
+    # The other parameters take up a part of what a pull does, and so sharpen its bend.
+    stiffness = 1 / np.diag(np.linalg.inv(odd.T @ odd + np.diag(constraints)))
+    bend = 15 / 4 * np.linalg.norm(even, axis=0)
+    is_bent = (bend * _FARTHEST_DATA > stiffness)[likelihood.pulls]
+    return likelihood.first_pull + np.flatnonzero(is_bent)
+
+
+def _events_at(likelihood: Likelihood, points: Floats) -> Floats:
+    batches = -(-points.shape[1] * likelihood.numbers_per_fit // _BATCH_SIZE)
+    parts = np.array_split(points, min(batches, points.shape[1]), axis=1)
+    return np.concatenate([likelihood.expected_events(part) for part in parts], axis=1)

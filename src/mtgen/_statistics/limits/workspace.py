@@ -4,69 +4,95 @@ from typing import Any
 
 import numpy as np
 
-from mtgen._results.processes import Yields
-from mtgen._statistics.limits.model import Channel, SearchModel, changes_shape
+from mtgen._results.systematics import Yields
+from mtgen._statistics.limits.mc_statistics import constraint_variances
+from mtgen._statistics.limits.model import (
+    Channel,
+    SearchModel,
+    changes_shape,
+    rate_factors,
+    shapes_at_nominal_rate,
+)
+
+Json = dict[str, Any]
 
 POI = "mu"
+_PYHF_BOUND = 10
 
 
-def workspace(model: SearchModel, signal_scale: float = 1.0) -> dict[str, Any]:
-    """``mu`` multiplies the signal, which is first multiplied by ``signal_scale``."""
-    reach = rough_limit(model) / signal_scale
-    # pyhf's usual start of 1 and bound of 10 suit only a signal that is near the limit.
-    parameters = [{"name": POI, "inits": [min(reach, 1.0)], "bounds": [[0, max(10, 10 * reach)]]}]
-    if error := model.luminosity_error:
-        bounds = [max(1 - 5 * error, 1e-3), 1 + 5 * error]
-        parameters.append(
-            {"name": "lumi", "auxdata": [1], "sigmas": [error], "inits": [1], "bounds": [bounds]}
-        )
-    channels = [
-        {"name": one.name, "samples": [_sample(model, one, x, signal_scale) for x in one.samples]}
-        for one in model.channels
-    ]
+def workspace(model: SearchModel) -> Json:
+    channels = [{"name": one.name, "samples": _samples(model, one)} for one in model.channels]
+    measurement = {"poi": POI, "parameters": _parameters(model)}
     return {
         "channels": channels,
         "observations": [{"name": x.name, "data": x.observed.tolist()} for x in model.channels],
-        "measurements": [{"name": model.signal, "config": {"poi": POI, "parameters": parameters}}],
+        "measurements": [{"name": model.signal, "config": measurement}],
         "version": "1.0.0",
     }
 
 
-def rough_limit(model: SearchModel) -> float:
-    """The size of a signal that the best single bin would just see. It only sets scales."""
-    reaches = []
+def _parameters(model: SearchModel) -> list[Json]:
+    # pyhf's usual start of 1 and bound of 10 suit only a signal that is near the limit.
+    reach = model.rough_limit()
+    parameters: list[Json] = [
+        {"name": POI, "inits": [min(reach, 1.0)], "bounds": [[0, _PYHF_BOUND * max(1, reach)]]}
+    ]
+    if sigma := model.luminosity_uncertainty:
+        bounds = [max(1 - 5 * sigma, 1e-3), 1 + 5 * sigma]
+        parameters.append(
+            {"name": "lumi", "auxdata": [1], "sigmas": [sigma], "inits": [1], "bounds": [bounds]}
+        )
+    for rate in model.free_rates:
+        parameters.append(
+            {"name": rate.name, "inits": [1], "bounds": [[0, model.rate_bound(rate)]]}
+        )
     for channel in model.channels:
-        if signal := channel.samples.get(model.signal):
-            background, filled = channel.background, signal.values > 0
-            spread = np.sqrt(channel.observed + background.errors()[1] ** 2)
-            events = np.maximum(channel.observed - background.values, 0) + 2 * spread + 3
-            reaches.append((events[filled] / signal.values[filled]).min())
-    return float(min(reaches))
+        for name, (_, poisson) in constraint_variances(channel, model.signal).items():
+            # One simulated event may have to explain many more than 10 times its weight.
+            values, filled = channel.samples[name].values, poisson > 0
+            needed = channel.observed[filled] / np.maximum(values[filled], 1e-9)
+            if name != model.signal and (most := 2 * needed.max(initial=0)) > _PYHF_BOUND:
+                bounds_by_bin = [[1e-10, float(most)]] * len(values)
+                parameters.append({"name": _poisson_name(channel, name), "bounds": bounds_by_bin})
+    return parameters
 
 
-def _sample(model: SearchModel, channel: Channel, name: str, signal_scale: float) -> dict[str, Any]:
-    one, is_signal = channel.samples[name], name == model.signal
-    scale = signal_scale if is_signal else 1.0
-    modifiers = [_modifier(POI, "normfactor", None)] * is_signal
-    modifiers += [_modifier("lumi", "lumi", None)] * bool(model.luminosity_error)
-    # pyhf shares an error out at mu = 1, so a large signal would dilute the background's.
-    owner = f"staterror{'Signal' * is_signal}_{channel.name}"
-    modifiers.append(_modifier(owner, "staterror", (scale * np.sqrt(one.variances)).tolist()))
-    for systematic in one.shifts:
-        modifiers += _systematic(one, systematic, scale)
-    return {"name": name, "data": (scale * one.values).tolist(), "modifiers": modifiers}
+def _samples(model: SearchModel, channel: Channel) -> list[Json]:
+    samples = []
+    for name, (gaussian, poisson) in constraint_variances(channel, model.signal).items():
+        one, is_signal = channel.samples[name], name == model.signal
+        modifiers = [_modifier(POI, "normfactor")] if is_signal else []
+        for rate in model.free_rates:
+            if rate.background == name and channel.name in rate.channels:
+                modifiers.append(_modifier(rate.name, "normfactor"))
+        if model.luminosity_uncertainty:
+            modifiers.append(_modifier("lumi", "lumi"))
+        # pyhf shares an uncertainty out at mu = 1, so a large signal would dilute the background's.
+        owner = f"staterrorSignal_{channel.name}" if is_signal else f"staterror_{channel.name}"
+        modifiers.append(_modifier(owner, "staterror", np.sqrt(gaussian).tolist()))
+        if poisson.any():
+            sigmas = np.sqrt(poisson).tolist()
+            modifiers.append(_modifier(_poisson_name(channel, name), "shapesys", sigmas))
+        for systematic in one.shifts:
+            modifiers += _systematic(one, systematic)
+        samples.append({"name": name, "data": one.values.tolist(), "modifiers": modifiers})
+    return samples
 
 
-def _systematic(one: Yields, name: str, scale: float) -> list[dict[str, Any]]:
+def _poisson_name(channel: Channel, sample: str) -> str:
+    return f"staterrorPoisson_{sample}_in_{channel.name}"
+
+
+def _systematic(one: Yields, name: str) -> list[Json]:
     """A change of rate and one of shape, moved by one parameter, as Combine has it too."""
-    up, down = one.shifts[name]
-    high, low = (float(side.sum() / one.values.sum()) for side in (up, down))
+    high, low = rate_factors(one, name)
     modifiers = [_modifier(name, "normsys", {"hi": high, "lo": low})]
     if changes_shape(one, name):
-        shapes = {"hi_data": (scale * up / high).tolist(), "lo_data": (scale * down / low).tolist()}
+        up, down = shapes_at_nominal_rate(one, name)
+        shapes = {"hi_data": up.tolist(), "lo_data": down.tolist()}
         modifiers.append(_modifier(name, "histosys", shapes))
     return modifiers
 
 
-def _modifier(name: str, kind: str, data: Any) -> dict[str, Any]:
+def _modifier(name: str, kind: str, data: object = None) -> Json:
     return {"name": name, "type": kind, "data": data}
