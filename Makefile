@@ -44,6 +44,17 @@ mass: .venv/installed
 	$(BIN)/mtgen run configs/mass.yaml -o output/mass/result --overwrite
 	$(BIN)/mtgen mass output/mass/result
 
+PLANE_EVENTS = $(BIN)/mtgen generate --sqrt-s 13000 --isr
+PLANE_Z = $(PLANE_EVENTS) --process znunu --set "PhaseSpace:pTHatMin = 600"
+
+mass-plane: .venv/installed
+	$(PLANE_EVENTS) --process gluinos --mass 1000 1200 1400 1600 1800 2000 2200 \
+		--lsp-mass 0 200 400 600 800 1000 1200 -n 400 -o output/mass_plane/grid
+	$(PLANE_Z) -n 8000 -o output/mass_plane/z
+	$(PLANE_Z) -n 3000 --seed 2 -o output/mass_plane/data
+	$(BIN)/mtgen run configs/mass_plane.yaml -o output/mass_plane/result --overwrite --no-plots
+	$(BIN)/mtgen limit output/mass_plane/result
+
 # Needs micromamba, with which it installs Delphes and Herwig (4 GB) into output/calibration.
 calibration: .venv/installed
 	$(BIN)/python studies/calibration/study.py
@@ -55,6 +66,7 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/kernel.py
 	$(BIN)/python benchmarks/startup.py
 	$(BIN)/python benchmarks/whole_run.py --folder output/benchmarks/whole_run
+	$(BIN)/python benchmarks/limits.py
 
 # For other events with the same branches: make top-mass FILE=other.root
 top-mass: export FILE = ../shared/data/cms2011_ttbar.root

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from mtgen._running.entry_points import read_events, run, save
     from mtgen._statistics.edges.edge import Edge, Edges
     from mtgen._statistics.edges.fit import fit_edges, fit_edges_vs_chi
+    from mtgen._statistics.limits.inference import Limit, upper_limit
     from mtgen._statistics.mass.fit import MassFit, fit_mass
     from mtgen._variables.family import (
         chi_scan,
@@ -47,6 +48,7 @@ __all__ = [
     "Edges",
     "FileError",
     "InputError",
+    "Limit",
     "MTGenError",
     "MTGenProcessor",
     "MTGenWarning",
@@ -77,6 +79,7 @@ __all__ = [
     "run",
     "save",
     "solve",
+    "upper_limit",
 ]
 
 # Imported on first use, so that each caller pays only for the libraries that it needs.
@@ -88,6 +91,7 @@ _HOMES = {
     "_running.entry_points": "read_events run save",
     "_statistics.edges.edge": "Edge Edges",
     "_statistics.edges.fit": "fit_edges fit_edges_vs_chi",
+    "_statistics.limits.inference": "Limit upper_limit",
     "_statistics.mass.fit": "MassFit fit_mass",
     "_variables.family": "chi_scan mtgen mtgen_flip mtgen_lepton_collider mtgen_rpv mttgen solve",
     "_variables.options": "QuantumNumber",

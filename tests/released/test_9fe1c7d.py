@@ -18,8 +18,8 @@ RELEASE = Path(__file__).parent / "9fe1c7d"
 PROGRAM = runpy.run_path(str(RELEASE / "program.py"))
 ANSWERS = json.loads((RELEASE / "answers.json").read_text())
 SENTENCES = {"notes", "weight", "cross_section_basis", "sum_of_weights_basis"}
-# Fits treat the MC statistical uncertainty more exactly than that release did.
-FIT_TOLERANCES = {"limit": {"rel": 0.02, "abs": 0.01}, "mass": {"abs": 1.0}}
+# The limit's last bin has three simulated events, whose constraint that release took as Gaussian.
+FIT_TOLERANCES = {"limit": {"rel": 0.05, "abs": 0.01}, "mass": {"abs": 1.0}}
 FIT_TOLERANCES["limits"] = FIT_TOLERANCES["limit"]
 
 
