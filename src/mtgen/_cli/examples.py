@@ -4,7 +4,12 @@ from pathlib import Path
 
 from mtgen._errors import FileError
 
-FOLDERS = ("configs", "processors")
+# The repository's folders, and where `mtgen init --examples` puts each.
+FOLDERS = {
+    "configs": "examples/configs",
+    "processors": "examples/processors",
+    "examples": "examples",
+}
 
 
 def example(name: str) -> Path:

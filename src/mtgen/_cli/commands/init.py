@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--examples",
         action="store_true",
-        help="also copy every example config and processor, to DIR/examples",
+        help="also copy every example config, processor and script, to DIR/examples",
     )
 
 
@@ -32,10 +32,10 @@ def main(args: argparse.Namespace) -> int:
         "analysis.py": example("processors/analysis.py").read_bytes(),
         "toy.root": toy_file(),
     }
-    for folder in FOLDERS if args.examples else ():
+    for folder, copy in FOLDERS.items() if args.examples else ():
         for path in sorted(example(folder).rglob("*")):
-            if path.suffix in (".yaml", ".py"):
-                files[f"examples/{folder}/{path.relative_to(example(folder))}"] = path.read_bytes()
+            if path.suffix in (".yaml", ".py", ".csv", ".json"):
+                files[f"{copy}/{path.relative_to(example(folder))}"] = path.read_bytes()
     for name, content in files.items():
         path = args.folder / name
         print(f"Wrote {path}" if write_new(path, content) else f"Kept your {path}")
