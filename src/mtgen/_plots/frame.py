@@ -9,7 +9,7 @@ from typing import Any
 import hist
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
 
 from mtgen._plots.binning import Binned, Floats, for_display, unit_of
 from mtgen._plots.style import (
@@ -17,13 +17,15 @@ from mtgen._plots.style import (
     LegendEntry,
     add_legend,
     legend_height,
+    legend_width,
     set_axis_title,
     set_heading,
 )
-from mtgen._plots.typesetting import scientific
+from mtgen._plots.typesetting import power_of_ten, scientific
 
 _MARK_COLOURS = ("#1b7837", "#832db6", "#a96b59", "#717581")
-_MOST_DECADES = 12
+_FEWEST_DECADES, _MOST_DECADES = 2.1, 12
+_LEAST_HEADROOM = 0.08
 # Outside these, the digits of a linear axis would not fit beside it.
 _PLAIN_RANGE = (1e-3, 1e6)
 
@@ -87,9 +89,13 @@ def finish(
     """
     axes, edges = panels[0], shown[0].edges
     notes = [*set_heading(axes, view.heading, view.title), *view.notes]
-    headroom = legend_height([*(label for _, label in entries), *map(str, view.marks)], notes)
+    labels = [*(label for _, label in entries), *map(str, view.marks)]
+    headroom = legend_height(labels, notes)
+    is_under_legend = edges[1:] >= edges[-1] - legend_width(labels, notes) * np.ptp(edges)
     entries = [*entries, *_draw_marks(axes, view.marks, 1 - headroom)]
-    _scale_vertically(axes, view, shown, np.concatenate(heights), headroom)
+    _scale_vertically(
+        axes, view, shown, np.array(heights), np.where(is_under_legend, headroom, _LEAST_HEADROOM)
+    )
     axes.set_xlim(edges[0], edges[-1])
     if not histogram.axes[0].traits.continuous:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -115,11 +121,13 @@ def _draw_marks(axes: Axes, marks: Sequence[Mark], top: float) -> list[LegendEnt
 
 
 def _scale_vertically(
-    axes: Axes, view: View, shown: Sequence[Binned], heights: Floats, headroom: float
+    axes: Axes, view: View, shown: Sequence[Binned], heights: Floats, headroom: Floats
 ) -> None:
+    """``heights`` has a row a curve, and ``headroom`` the share to keep clear over each bin."""
     if not view.log:
-        bottom, top = min(1.1 * heights.min(), 0.0), max(heights.max(), 0.0)
-        axes.set_ylim(bottom, bottom + (top - bottom or 1.0) / (1 - headroom))
+        bottom = min(1.1 * heights.min(), 0.0)
+        span = np.max((np.maximum(heights, 0) - bottom) / (1 - headroom))
+        axes.set_ylim(bottom, bottom + (span or 1.0))
         if bottom < 0:
             axes.axhline(0, color="black", linewidth=0.6)
         if not _PLAIN_RANGE[0] < max(np.abs(axes.get_ylim())) < _PLAIN_RANGE[1]:
@@ -127,13 +135,15 @@ def _scale_vertically(
             axes.yaxis.set_major_formatter(lambda value, _: scientific(value, always=True))
         return
     values = np.concatenate([one.values for one in shown])
-    bottom, top = 0.1, 1.0
+    bottom = 0.1
     if (values > 0).any():
-        top = max(heights.max(), values.max())
-        bottom = max(values[values > 0].min() / 2, top / 10**_MOST_DECADES)
+        bottom = max(values[values > 0].min() / 2, heights.max() / 10**_MOST_DECADES)
+    decades = np.max(np.log10(np.maximum(heights / bottom, 1)) / (1 - headroom))
     # Limits first: a log scale on data that has nothing positive would warn.
-    axes.set_ylim(bottom, bottom * max(top / bottom, 10) ** (1 / (1 - headroom)))
+    axes.set_ylim(bottom, bottom * 10 ** max(decades, _FEWEST_DECADES))
     axes.set_yscale("log")
+    axes.yaxis.set_major_formatter(lambda value, _: power_of_ten(value))
+    axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _vertical_label(view: View, histogram: hist.Hist[Any], binned: Binned) -> str:

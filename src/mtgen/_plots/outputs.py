@@ -1,16 +1,21 @@
 """The plots, the cutflow's tables and the report that every run writes."""
 
+import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
+
+import hist
+import numpy as np
 
 from mtgen._config.variations import NOMINAL
 from mtgen._plots.comparison import Choice, adds_up, comparison, described, figures, is_drawable
 from mtgen._plots.edges import edge_figure
 from mtgen._plots.frame import View
+from mtgen._plots.histograms import overlay
 from mtgen._plots.page import Picture, write_text
 from mtgen._plots.report import Findings, report_page
-from mtgen._plots.series import points_left_out, readable, with_few_points
+from mtgen._plots.series import Series, points_left_out, readable, with_few_points
 from mtgen._plots.style import StyledFigure, file_stem, house_style, save, unused_stem
 from mtgen._plots.tables import cutflow_csv, cutflow_latex
 from mtgen._results.cutflow_table import cutflow_rows
@@ -55,6 +60,16 @@ def write_plots_and_report(
 
 def write_plots(prediction: Prediction, folder: Path, formats: Sequence[str]) -> list[Path]:
     return [x.path for x in _write_plots(prediction, _edge_fits(prediction), folder, formats)]
+
+
+def warm_up() -> None:
+    """Fit and draw a made-up histogram, which loads the tables, fonts and parser that all need."""
+    axis = hist.axis.Regular(50, 0, 1000, label="MTGEN [GeV]")
+    histogram = hist.Hist(axis, data=1e3 * np.exp(-axis.centers / 100).round(3))
+    fit_edges(histogram)
+    with house_style():
+        figure = overlay([Series("", "", histogram)], View(log=True, notes=("χ",)))
+        figure.savefig(io.BytesIO(), format="png")
 
 
 def _write_plots(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mtgen._errors import InputError
+from mtgen._plots.drawing import draw
 from mtgen._results.cutflow_table import cutflow_rows
 from mtgen._results.prediction import Prediction
 from mtgen._results.result import StoredResult
@@ -121,10 +122,4 @@ def load(directory: str | os.PathLike[str]) -> Result:
 
 
 def plotter(wanted: bool) -> Callable[[StoredResult, Path], object] | None:
-    return _draw if wanted else None
-
-
-def _draw(result: StoredResult, directory: Path) -> None:
-    from mtgen._plots.outputs import write_plots_and_report
-
-    write_plots_and_report(Prediction(result), directory)
+    return draw if wanted else None

@@ -26,7 +26,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from mtgen._errors import FileError, MTGenWarning
-from mtgen._plots.typesetting import axis_title, is_mathematics, luminosity_text
+from mtgen._plots.typesetting import axis_title, drawn_length, is_mathematics, luminosity_text
 
 LegendEntry = tuple[Artist | Container, str]
 
@@ -39,10 +39,13 @@ _LINE_STYLES = ("-", "--", ":", "-.")
 _HELVETICA = "TeX Gyre Heros"
 _FALLBACK_FONTS = ("DejaVu Sans", "Noto Sans CJK JP", "Arial Unicode MS")
 _LONGEST_LABEL_LINE = 44
-_MOST_ROWS_OF_ONE_COLUMN = 4
+_LONGEST_OF_TWO_COLUMNS = 23
+_MOST_ROWS_OF_ONE_COLUMN = 5
 _MOST_LEGEND_ROWS_INSIDE = 8
 _LEGEND_ROWS_BESIDE = 24
+# As shares of the axes.
 _LEGEND_ROW_HEIGHT = 0.06
+_CHARACTER_WIDTH = 0.017
 # In inches: left, right, bottom and top.
 _MARGINS = (1.15, 0.3, 0.72, 0.42)
 _RATIO_HEIGHT = 1.3
@@ -261,13 +264,27 @@ def legend_height(labels: Sequence[str], notes: Sequence[str] = ()) -> float:
     return 0.06 + (_LEGEND_ROW_HEIGHT * rows if columns else 0.0)
 
 
+def legend_width(labels: Sequence[str], notes: Sequence[str] = ()) -> float:
+    """At most this share of the axes' width is covered."""
+    columns, _ = _legend_shape(labels, notes)
+    widest, widest_note = (
+        min(max(map(drawn_length, part), default=0), _LONGEST_LABEL_LINE)
+        for part in (labels, notes)
+    )
+    return 0.05 + _CHARACTER_WIDTH * max(columns * (widest + 6), widest_note)
+
+
 def _legend_shape(labels: Sequence[str], notes: Sequence[str]) -> tuple[int, int]:
     """Its columns inside the axes, or 0 if it does not fit there, and its rows."""
-    rows, above = (sum(_wrapped(x).count("\n") + 1 for x in part) for part in (labels, notes))
-    is_narrow = all(len(label) <= _LONGEST_LABEL_LINE // 2 for label in labels)
+    rows, above = (sum(map(_lines_of, part)) for part in (labels, notes))
+    is_narrow = all(drawn_length(label) <= _LONGEST_OF_TWO_COLUMNS for label in labels)
     columns = 2 if is_narrow and rows > _MOST_ROWS_OF_ONE_COLUMN else 1
     inside = -(-rows // columns) + above
     return (columns, inside) if inside <= _MOST_LEGEND_ROWS_INSIDE else (0, rows + above)
+
+
+def _lines_of(label: str) -> int:
+    return 1 if drawn_length(label) < len(label) else _wrapped(label).count("\n") + 1
 
 
 def save(figure: Figure, path: Path) -> Path:

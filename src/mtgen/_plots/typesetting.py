@@ -1,5 +1,6 @@
 """Labels as papers print them: symbols with their subscripts, units, and powers of ten."""
 
+import math
 import re
 
 from matplotlib.mathtext import MathTextParser
@@ -19,6 +20,7 @@ _SYMBOLS = {
 _ATLAS_SYMBOLS = _SYMBOLS | {"MET": r"\mathit{E}_{T}^{miss}"}
 # The font of mathematics has Latin and Greek letters, and no other font to fall back on.
 _PAST_GREEK = "\u0400"
+_UNSEEN = re.compile(r"\\(tilde|bar|hat|overline|math[a-z]+|text[a-z]*)|[${}^_]")
 _LUMINOSITY_UNITS = (("ab", 1e3), ("fb", 1.0), ("pb", 1e-3), ("nb", 1e-6), ("μb", 1e-9))
 _MOST_INVERSE_FB = 1e4
 
@@ -36,6 +38,13 @@ def is_mathematics(label: str) -> bool:
     except (ValueError, RecursionError):
         return False
     return True
+
+
+def drawn_length(label: str) -> int:
+    """Roughly, in characters."""
+    if not isinstance(label, Typeset):
+        return len(label)
+    return len(re.sub(r"\\[A-Za-z]+", "xx", _UNSEEN.sub("", label)))
 
 
 def axis_title(label: str, experiment: str = "") -> tuple[str, bool]:
@@ -59,6 +68,12 @@ def luminosity_text(inverse_fb: float) -> str:
     units = _LUMINOSITY_UNITS if inverse_fb >= _MOST_INVERSE_FB else _LUMINOSITY_UNITS[1:]
     unit, size = next((pair for pair in units if inverse_fb >= pair[1]), units[-1])
     return f"{scientific(inverse_fb / size)} {unit}$^{{-1}}$"
+
+
+def power_of_ten(value: float) -> str:
+    """A tick of a logarithmic axis, as ROOT writes it."""
+    exponent = round(math.log10(value))
+    return {0: "1", 1: "10"}.get(exponent, f"$10^{{{exponent}}}$")
 
 
 def scientific(number: float, always: bool = False) -> str:
