@@ -60,12 +60,18 @@ def uncertainty_budget(likelihood: Likelihood, parameters: Floats) -> Uncertaint
     capped = false * MOST_FALSE_SENSITIVITY / max(largest, MOST_FALSE_SENSITIVITY)
     widening = np.linalg.inv(np.eye(model.n_masses) - capped)
     statistical = widening @ (data + simulation) @ widening.T
+    # The calibration changes only the shape, but its variances in the bins let the total vary too.
+    variances = np.diag(covariance).copy()
+    least = min(variances[model.rate], parameters[model.rate] * model.weight)
+    variances[model.rate] = max(
+        variances[model.rate] - likelihood.calibration_variances.sum(), least
+    )
     return UncertaintyBudget(
         data=data,
         templates=statistical - data - calibration,
         calibration=calibration,
         shifts=covariance[prior][:, masses],
-        parameters=np.sqrt(np.diag(covariance)),
+        parameters=np.sqrt(variances),
         false_sensitivity=largest,
     )
 
