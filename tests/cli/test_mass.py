@@ -3,6 +3,8 @@
 import itertools
 import json
 import math
+import re
+import shutil
 
 import awkward as ak
 import numpy as np
@@ -162,3 +164,135 @@ def test_templates_with_a_chi_of_their_own_are_refused(keys, tmp_path, capsys):
     config["samples"]["m500_220"] = config["samples"]["m500_220"] | {"chi": 220}
     assert mtgen_command("mass", result_with(config, tmp_path)) != 0
     assert "differ in χ" in capsys.readouterr().err
+
+
+def with_background(keys, **changes):
+    config = small(keys, luminosity_fb=1, **changes)
+    config["samples"]["z"] = keys["samples"][ODD_NAME]
+    return config
+
+
+def run_and_fit(folder, capsys, *words, **keys):
+    result = result_with(keys, folder)
+    capsys.readouterr()
+    assert mtgen_command("mass", result, "--json", "--no-plots", *words) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_a_variation_named_like_a_pair_does_not_replace_it(keys, tmp_path, capsys):
+    config = with_background(keys, variations={"jet_energy_scale": 0.03})
+    same_events = keys["samples"]["m500_220"]["files"]
+    config["samples"]["other"] = {
+        "files": same_events,
+        "cross_section_pb": 1,
+        "alternative": {"of": "m500_220", "name": "jes"},
+    }
+    errors = run_and_fit(tmp_path, capsys, **config)["errors"]
+    assert errors["jesUpDown"] == pytest.approx(0.03 * TRUE, rel=0.1)
+    assert errors["jes"] == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.filterwarnings("default::mtgen.MTGenWarning")
+def test_data_that_were_read_in_part_get_a_note(keys, tmp_path, capsys):
+    fit = run_and_fit(tmp_path, capsys, **small(keys, run={"max_events": 1500}))
+    assert fit["signal_events"] == pytest.approx(1500, rel=0.01)
+    assert any("Only 1,500 of the 3,000 events of 'data'" in note for note in fit["notes"])
+
+
+def test_eras_add_up(keys, tmp_path, capsys):
+    """Each era has the same events, so the sum is the same shape with twice the events."""
+    config = with_background(keys)
+    one = run_and_fit(tmp_path, capsys, **config)
+    config["luminosity_fb"] = {2017: 1, 2018: 1}
+    config["samples"] = {
+        f"{name}_{era}": sample | {"era": era}
+        for name, sample in config["samples"].items()
+        for era in (2017, 2018)
+    }
+    (tmp_path / "eras").mkdir()
+    both = run_and_fit(tmp_path / "eras", capsys, **config)
+    assert both["signal_events"] == pytest.approx(2 * one["signal_events"], rel=0.01)
+    assert both["mass"] == pytest.approx(one["mass"], abs=1)
+    assert both["error"] == pytest.approx(one["error"] / math.sqrt(2), rel=0.05)
+
+
+# Generated templates with the fast detector, against stored jets from a different detector.
+
+RESPONSE, HEAVIER = 0.93, 660
+
+
+def write_generated(path, masses):
+    """A heavy visible particle, and an invisible one against it."""
+    px, zeros = np.tile([200.0, -200.0], (len(masses), 1)), np.zeros((len(masses), 2))
+    energy = np.hypot(px, np.column_stack([masses, np.full(len(masses), CHI)]))
+    codes = np.tile([211, 1000022], (len(masses), 1))
+    columns = {"px": px, "py": zeros, "pz": zeros, "E": energy, "pdg_id": codes}
+    columns["origin"] = np.zeros_like(codes)
+    particles = ak.zip({name: ak.from_regular(column) for name, column in columns.items()})
+    events = ak.Array({"particles": particles, "weight": np.ones(len(masses))})
+    ak.to_parquet(events, path, extensionarray=False)
+    return {"files": [str(path)]}
+
+
+@pytest.fixture(scope="module")
+def two_detectors(tmp_path_factory):
+    folder, random = tmp_path_factory.mktemp("detectors"), np.random.default_rng(6)
+
+    def reconstructed(name, mass, events):
+        factors = RESPONSE * random.normal(1, 0.07, events)
+        masses = mass * random.normal(1, WIDTH, events)
+        return write_events(folder / f"{name}.root", factors * masses, factors * 200)
+
+    samples = {
+        "data": reconstructed("data", TRUE, 1000) | {"is_data": True},
+        "heavier": reconstructed("heavier", HEAVIER, 1000) | {"is_data": True},
+        "full": reconstructed("full", 600, 3000)
+        | {"mass": 600, "calibration": True, "detector": False},
+    }
+    for mass in (450, 600, 750):
+        masses = mass * random.normal(1, WIDTH, 3000)
+        samples[f"m{mass}"] = write_generated(folder / f"{mass}.parquet", masses) | {"mass": mass}
+    keys = {"samples": samples, "chi": CHI, "met": "balanced"}
+    return result_with(keys | {"detector": {"jets": {"resolution": 0.04}}}, folder)
+
+
+def printed(capsys, result, *words):
+    capsys.readouterr()
+    assert mtgen_command("mass", result, *words) == 0
+    return capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("data", "true"), [("data", TRUE), ("heavier", HEAVIER)])
+def test_one_calibration_sample_gives_the_right_mass(two_detectors, capsys, data, true):
+    words = ("--data", data, "--json", "--no-plots")
+    before = json.loads(printed(capsys, two_detectors, *words, "--calibration"))
+    assert before["mass"] == pytest.approx(RESPONSE * true, rel=0.015)
+    assert before["correction"] is None
+    (note,) = before["notes"]
+    assert all(part in note for part in ("fast detector", "2 to 7%", "`calibration: true`"))
+    after = json.loads(printed(capsys, two_detectors, *words))
+    assert abs(after["mass"] - true) < 2.5 * after["error"] < 0.03 * true
+    assert after["notes"] == []
+    assert after["correction"]["uncalibrated"] == pytest.approx([before["mass"]])
+    assert after["correction"]["samples"]["full"]["fitted"] == pytest.approx([558], rel=0.01)
+
+
+def test_the_output_and_the_report_show_the_correction(two_detectors, tmp_path, capsys):
+    text = printed(capsys, two_detectors, "--data", "data", "-o", tmp_path)
+    page = (tmp_path / "mass_mtgen.html").read_text("utf-8")
+    for shown in (text, page):
+        size = float(re.search(r"the mass is corrected by \+([\d.]+) GeV", shown)[1])
+        assert size == pytest.approx((1 - RESPONSE) * TRUE, abs=6)
+        assert "calibration statistics" in shown
+
+
+def test_a_result_that_does_not_record_the_detector_still_gets_the_note(
+    two_detectors, tmp_path, capsys
+):
+    older = shutil.copytree(two_detectors, tmp_path / "older")
+    summary = json.loads((older / "summary.json").read_text("utf-8"))
+    for sample in summary["samples"].values():
+        del sample["level"]
+    (older / "summary.json").write_text(json.dumps(summary), "utf-8")
+    text = printed(capsys, older, "--data", "data", "--calibration", "--no-plots")
+    assert "Note: The templates are from mtgen's fast detector" in text

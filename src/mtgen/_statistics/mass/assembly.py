@@ -47,9 +47,9 @@ def require_grid(inputs: FitInputs) -> None:
     for one in inputs.calibration:
         if not grid.surrounds(np.array(one.masses)):
             raise InputError(
-                f"The mass of {one.name}, {masses_text(one.masses)}, is outside the templates "
-                f"({masses_text(grid.low)} to {masses_text(grid.high)}), so it cannot calibrate "
-                "them. Add templates around it, or leave it out."
+                f"The templates ({masses_text(grid.low)} to {masses_text(grid.high)}) do not reach "
+                f"the mass {masses_text(one.masses)}, so {one.name} cannot correct them. Add "
+                "templates around it, or leave it out."
             )
 
 

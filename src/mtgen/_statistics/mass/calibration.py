@@ -36,11 +36,14 @@ class Calibration:
         """For each row of masses, the factor on each sample's Δ."""
         return np.asarray(self._terms(masses) @ self._solution)
 
+    def shares(self, masses: Floats) -> Floats:
+        """The same for Δ over the mass. They add up to one."""
+        return np.asarray(self.weights(masses) * self.masses[:, 0] / masses[:, :1])
+
     def correction(self, differences: Floats, cells: int, masses: Floats) -> Floats:
         """A row of features for each row of masses. The cells' shares do not grow with the mass."""
-        weights = self.weights(masses)
-        unscaled = weights * self.masses[:, 0] / masses[:, :1]
-        return np.hstack([unscaled @ differences[:, :cells], weights @ differences[:, cells:]])
+        of_cells = self.shares(masses) @ differences[:, :cells]
+        return np.hstack([of_cells, self.weights(masses) @ differences[:, cells:]])
 
     def distance_uncertainty(self, masses: Floats, correction: Floats) -> Floats:
         """On each fitted mass, from the slope and curvature that the samples leave open.

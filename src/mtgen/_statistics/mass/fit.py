@@ -86,8 +86,8 @@ def fit_mass(
         >>> abs(fit.mass - 1130) < 2 * fit.error, 45 < fit.correction.shift[0] < 70
         (True, True)
     """
-    calibration, alternatives = calibration or {}, alternatives or {}
-    uncertainties = uncertainties or {}
+    alternatives, uncertainties = alternatives or {}, uncertainties or {}
+    calibration = {} if calibration is None else calibration
     for argument, given in (("templates", templates), ("calibration", calibration)):
         if not isinstance(given, Mapping):
             raise InputError(f"{argument} must be a dict by mass, as in {{1000: h1, 1200: h2}}.")

@@ -115,7 +115,7 @@ class Morph:
         templates = of_templates(basis)
         if self.calibration is None:
             return ShareVariances(templates, np.zeros(len(bins)), np.zeros(len(bins)))
-        (weights,) = self.calibration.weights(masses[None])
+        (weights,) = self.calibration.shares(masses[None])
         remaining = of_templates(basis - weights @ self.grid.basis(self.calibration.masses))
         by_slice = np.tile(weights, (self.smooth.slices, 1))
         of_samples = _share_variances(self.calibration.counts, by_slice, bins, shares)

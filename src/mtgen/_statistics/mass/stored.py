@@ -7,7 +7,7 @@ from itertools import combinations
 
 import hist
 
-from mtgen._analysis.detection import FAST_DETECTOR, GENERATOR, RECONSTRUCTED, level_of
+from mtgen._analysis.detection import FAST_DETECTOR, GENERATOR, RECONSTRUCTED
 from mtgen._config.selection import INCLUSIVE
 from mtgen._errors import InputError, MTGenWarning
 from mtgen._io.layout import INVISIBLES
@@ -273,10 +273,10 @@ def _detector_notes(
 
 def _level(prediction: Prediction, sample: str) -> str | None:
     """Earlier releases did not record the level. Their files' MET and their jets tell it."""
-    if level := level_of(prediction.result[sample]):
-        return level
-    summary, config = prediction.summary.samples[sample], prediction.config
-    has_detector = config.for_sample(sample).detector is not None
+    summary = prediction.summary.samples[sample]
+    if summary.level:
+        return summary.level
+    has_detector = prediction.config.for_sample(sample).detector is not None
     if summary.choices.get("jets") == "stored":
         return RECONSTRUCTED
     if not summary.files:
