@@ -1,6 +1,6 @@
 """Masses from Delphes events of two generators, fitted with fast templates and one calibration.
 
-    python studies/calibration/study.py [--toys 100] [--folder output/calibration]
+    python studies/calibration/study.py [--toys 50] [--folder output/calibration]
 
 Programs, events and histograms are kept in the folder, so a second call only fits. README.md
 beside this file has the method.
@@ -115,7 +115,7 @@ def described(fit, true):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     folder_argument(parser)
-    parser.add_argument("--toys", type=int, default=100, help="for each coverage")
+    parser.add_argument("--toys", type=int, default=50, help="for each coverage")
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     make_samples(args.folder)

@@ -181,6 +181,9 @@ def run_and_fit(folder, capsys, *words, **keys):
 
 def test_a_variation_named_like_a_pair_does_not_replace_it(keys, tmp_path, capsys):
     config = with_background(keys, variations={"jet_energy_scale": 0.03})
+    (tmp_path / "alone").mkdir()
+    alone = run_and_fit(tmp_path / "alone", capsys, **config)["errors"]
+    assert alone["jes"] > 0.01 * TRUE
     same_events = keys["samples"]["m500_220"]["files"]
     config["samples"]["other"] = {
         "files": same_events,
@@ -188,7 +191,7 @@ def test_a_variation_named_like_a_pair_does_not_replace_it(keys, tmp_path, capsy
         "alternative": {"of": "m500_220", "name": "jes"},
     }
     errors = run_and_fit(tmp_path, capsys, **config)["errors"]
-    assert errors["jesUpDown"] == pytest.approx(0.03 * TRUE, rel=0.1)
+    assert errors["jesUpDown"] == pytest.approx(alone["jes"], rel=0.01)
     assert errors["jes"] == pytest.approx(0, abs=0.01)
 
 

@@ -75,10 +75,11 @@ def main(args: argparse.Namespace) -> int:
         print(as_text(fit, name))
     if args.plots and fit.details:
         from mtgen._plots.mass_report import save_mass_report
+        from mtgen._plots.series import heading_of
 
         folder = (args.output or args.result / "plots").expanduser()
         page, *plots = save_mass_report(
-            fit, fit.details, [name, *args.regions], folder, args.format
+            fit, fit.details, [name, *args.regions], folder, args.format, heading_of(prediction)
         )
         if not args.json:
             print(f"\nReport: {page}", *(f"Plot: {path}" for path in plots), sep="\n")
