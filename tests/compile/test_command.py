@@ -57,7 +57,7 @@ def test_nowhere_to_write_is_an_error_before_any_work(tmp_path, monkeypatch, cap
 
 def test_success_is_reported_only_if_every_kernel_is_on_disk(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(command, "_every_kind_of_call", dict)
+    monkeypatch.setattr(command, "_call_every_kernel", lambda: None)
     monkeypatch.setattr(machine_code, "files_in_use", {"kernel.nbc"})
     assert main(["compile"]) == 1
     assert "could not be saved" in capsys.readouterr().err

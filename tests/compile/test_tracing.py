@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mtgen._compile.tracing import formula
-from mtgen._kinematics.lanes import load, sqrt, store, total, where
+from mtgen._kinematics.lanes import load_lanes, sqrt, store_lanes, total, where
 
 
 class Pair(NamedTuple):
@@ -22,8 +22,8 @@ def mixed(pair):
 def test_a_formula_gives_numpys_values_on_floats_and_on_lanes():
     @numba.njit
     def both_ways(x, y, found):
-        lanes = mixed(Pair(load(x, 0), load(y, 0)))
-        store(found, 0, lanes.x)
+        lanes = mixed(Pair(load_lanes(x, 0), load_lanes(y, 0)))
+        store_lanes(found, 0, lanes.x)
         for i in range(8):
             found[1, i] = mixed(Pair(x[i], y[i])).x
         return total(lanes.y)

@@ -14,7 +14,8 @@ from samples.toy_events import (
 
 from mtgen import mt2, mtgen, mtgen_lepton_collider, mttgen, solve
 
-ENGINES = ["search", "broadcast"]
+COMPILED = ["search", "broadcast"]
+ENGINES = [*COMPILED, "reference"]
 
 
 @pytest.mark.parametrize("chi", [0, 100])
@@ -31,6 +32,7 @@ def test_engines_match_brute_force_from_0_to_14_objects(chi, balanced):
 @pytest.mark.parametrize("engine", ENGINES)
 def test_engines_match_the_authors_library(shared_reference, engine):
     events = ak.from_parquet(shared_reference / "oxbridge.parquet")
+    events = events[ak.num(events.jets) <= {"search": 64, "broadcast": 18, "reference": 10}[engine]]
     for variable, expected in ((mtgen, events.mtgen), (mttgen, events.mttgen)):
         found = variable(events.jets, events.met, events.chi, engine)
         np.testing.assert_allclose(found, expected, rtol=0, atol=0.02)
@@ -70,14 +72,25 @@ def test_float32_input_is_computed_in_double_precision():
 
 
 @pytest.mark.parametrize("chi", [0, 70])
-def test_the_tree_agrees_with_broadcast_on_large_hard_events(chi):
+def test_the_engines_agree_with_the_reference_on_large_hard_events(chi):
+    rng = np.random.default_rng(chi)
+    objects, met = as_arrays([hard_event(rng, n, kind) for kind in HARD_KINDS for n in [9, 12, 13]])
+    scale = ak.sum(objects.pt, axis=1)
+    for missing in (met, None):
+        *others, expected = (mtgen(objects, missing, chi, engine) for engine in ENGINES)
+        for found in others:
+            assert ak.all(abs(found - expected) <= 1e-9 * expected + 1e-13 * scale)
+
+
+@pytest.mark.parametrize("chi", [0, 70])
+def test_the_search_agrees_with_broadcast_on_many_more(chi):
     rng = np.random.default_rng(chi)
     objects, met = as_arrays(
         [hard_event(rng, n, kind) for kind in HARD_KINDS for n in [9, 12, 15] * 4]
     )
     scale = ak.sum(objects.pt, axis=1)
     for missing in (met, None):
-        found, expected = (mtgen(objects, missing, chi, engine) for engine in ENGINES)
+        found, expected = (mtgen(objects, missing, chi, engine) for engine in COMPILED)
         assert ak.all(abs(found - expected) <= 1e-9 * expected + 1e-13 * scale)
 
 
@@ -110,14 +123,14 @@ def test_events_with_many_light_splits_match_brute_force_and_give_their_split(ch
 def test_the_engines_agree_in_space_where_the_missing_momentum_is_large():
     events = recoiling_events(10, [5, 8, 10, 13] * 2)
     objects, missing = as_arrays([(rows, [*met, 400.0]) for rows, met in events])
-    found, expected = (mtgen_lepton_collider(objects, missing, 50, engine=e) for e in ENGINES)
+    found, expected = (mtgen_lepton_collider(objects, missing, 50, engine=e) for e in COMPILED)
     np.testing.assert_allclose(found, expected, rtol=1e-10)
 
 
-def test_engines_agree_at_20_objects():
+def test_the_search_agrees_with_broadcast_at_20_objects():
     objects, met = as_arrays(ordinary_events(6, [20] * 3))
     np.testing.assert_allclose(
-        *(mtgen(objects, met, 100, engine) for engine in ENGINES), rtol=1e-11
+        *(mtgen(objects, met, 100, engine) for engine in COMPILED), rtol=1e-11
     )
 
 
@@ -128,7 +141,13 @@ def test_massless_objects_given_by_their_energy_stay_massless():
     assert mtgen(objects, chi=1.5).tolist() == [1.5] * 200
 
 
-def test_no_digit_depends_on_the_other_events_in_the_call():
-    objects, met = as_arrays(mixed_events(8, [2, 3, 5, 10, 12, 13] * 70))
-    order = np.random.default_rng(8).permutation(len(met))[:300]
-    assert mtgen(objects[order], met[order], 70).tolist() == mtgen(objects, met, 70)[order].tolist()
+@pytest.mark.parametrize(
+    ("engine", "counts"),
+    [("search", [2, 3, 5, 10, 12, 13] * 70), ("reference", [0, 2, 3, 5, 9] * 20 + [1, 4, 4, 10])],
+)
+def test_no_digit_depends_on_the_other_events_in_the_call(engine, counts):
+    objects, met = as_arrays(mixed_events(8, counts))
+    order = np.random.default_rng(8).permutation(len(met))[: len(met) * 2 // 3]
+    whole = mtgen(objects, met, 70, engine)
+    for rows in (order, order[:1], order[:7]):
+        assert mtgen(objects[rows], met[rows], 70, engine).tolist() == whole[rows].tolist()

@@ -115,7 +115,7 @@ def test_a_non_finite_input_gives_nan_and_spares_its_neighbours(field, bad):
     else:
         first = spoilt & (ak.local_index(objects) == 0)
         objects = ak.with_field(objects, ak.where(first, bad, objects[field]), field)
-    for engine in ("search", "broadcast"):
+    for engine in ("search", "broadcast", "reference"):
         with pytest.warns(NonFiniteWarning, match="2 of 6 events") as caught:
             found = mtgen(objects, met, chi, engine)
         assert [warning.filename for warning in caught] == [__file__]

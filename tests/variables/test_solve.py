@@ -32,7 +32,7 @@ def assert_reaches_its_value(events, found, chis, dimensions=2, atol=0.0):
         np.testing.assert_allclose(total, met, atol=1e-9 * (1 + rows[:, 0].sum()))
 
 
-@pytest.mark.parametrize("engine", ["search", "broadcast"])
+@pytest.mark.parametrize("engine", ["search", "broadcast", "reference"])
 @pytest.mark.parametrize("chis", [(0, 0), (80, 80), (20, 150)])
 def test_the_split_and_momenta_give_the_value(engine, chis):
     events = mixed_events(1, [*range(12)] * 8)

@@ -36,7 +36,7 @@ CHARGES = [_RNG.integers(-1, 2, len(rows)) for rows, _ in EVENTS]
 TAGS = [_RNG.random(len(rows)) < 0.3 for rows, _ in EVENTS]
 OBJECTS["charge"] = ak.unflatten(np.concatenate(CHARGES), ak.num(OBJECTS))
 
-each_engine = pytest.mark.parametrize("engine", ["search", "broadcast"])
+each_engine = pytest.mark.parametrize("engine", ["search", "broadcast", "reference"])
 
 
 def assert_same(found, expected):
@@ -140,7 +140,7 @@ def test_lepton_collider_matches_high_precision(chi, balanced):
         for rows, met in events
     ]
     objects, missing = as_arrays(events)
-    for engine in ("search", "broadcast"):
+    for engine in ("search", "broadcast", "reference"):
         found = mtgen_lepton_collider(objects, None if balanced else missing, chi, engine)
         np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-7)
 

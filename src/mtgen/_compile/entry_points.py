@@ -51,4 +51,11 @@ def method(name: str) -> Callable[..., Any]:
 
 def entry_point(function: Function) -> Function:
     """A kernel that Python calls. It releases the GIL, and is cached on disk."""
+    if not can_compile():
+        return function
     return cast(Function, keep_on_disk(numba.njit(nogil=True, **_OPTIONS)(function)))
+
+
+def can_compile() -> bool:
+    """False under ``NUMBA_DISABLE_JIT=1``, where kernels stay Python functions."""
+    return not numba.config.DISABLE_JIT

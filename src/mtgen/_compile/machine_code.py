@@ -15,6 +15,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,11 @@ from mtgen._errors import MTGenWarning
 _LAST_WITH_QUICK_LOADING = (0, 68)
 
 files_in_use: set[str] = set()  # Of every kernel that this process has called.
+_may_compile = ContextVar("may_compile", default=True)
+
+
+class _NotCompiledError(Exception):
+    """A kernel would have to be compiled, and the caller only asked whether it is ready."""
 
 
 def processor() -> str:
@@ -50,16 +56,32 @@ def keep_on_disk(dispatcher: Any) -> Any:
     return dispatcher
 
 
+def runs_without_compiling(call: Callable[[], object]) -> bool:
+    """Try a call. It is stopped if it needs a kernel that is neither in memory nor on disk."""
+    token = _may_compile.set(False)
+    try:
+        call()
+    except _NotCompiledError:
+        return False
+    finally:
+        _may_compile.reset(token)
+    return True
+
+
 def _load_or_compile(
     dispatcher: Any, compile_anew: Callable[[Any], Any], one_thread: Any, signature: Any
 ) -> Any:
     name = None
     with _unless_numba_has_changed():
         name = _file_name(dispatcher, signature)
-        files_in_use.add(name)
     with one_thread:
-        # Given a signature that it has loaded, numba compiles nothing.
-        if name is None or _load(dispatcher, signature, name):
+        is_loaded = name is not None and _load(dispatcher, signature, name)
+        if not is_loaded and not _may_compile.get():
+            raise _NotCompiledError
+        if name is None:
+            return compile_anew(signature)
+        files_in_use.add(name)
+        if is_loaded:  # Given a signature that it has loaded, numba compiles nothing.
             return compile_anew(signature)
         folder = cache_files.writable_folder()
         if folder is None:

@@ -3,6 +3,7 @@
 numba spends about a tenth of a second on every function that it compiles, for each set of
 argument types. A formula is instead run once on ``Traced`` values, which write each operation
 into the calling kernel as LLVM code. Python's own loops and branches unroll on the way.
+Called from Python, a formula is an ordinary function.
 """
 
 import operator
@@ -40,6 +41,11 @@ register_model(_LanesType)(
 )
 
 _builder: ContextVar[Any] = ContextVar("builder")
+
+
+def is_tracing() -> bool:
+    """Whether a formula is being compiled, and not called from Python."""
+    return _builder.get(None) is not None
 
 
 def builder() -> Any:

@@ -42,7 +42,7 @@ from mtgen._kinematics.lanes import (
     from_bits,
     highest,
     like,
-    load,
+    load_lanes,
     total,
     where,
 )
@@ -52,7 +52,7 @@ from mtgen._kinematics.sides import Momentum, smaller
 _HASTY_STEPS = 200
 
 
-class Event(NamedTuple):
+class TreeEvent(NamedTuple):
     """What the search needs beside the objects in its workspace."""
 
     size: int
@@ -68,7 +68,7 @@ class Split(NamedTuple):
 
 
 @inlined
-def split_at(objective: Objective, work: Workspace, event: Event, node: int) -> Split:
+def split_at(objective: Objective, work: Workspace, event: TreeEvent, node: int) -> Split:
     on_a, on_b = members(work, node, A), members(work, node, B)
     a, b = side_sum(work, node, A, event.chi_a), side_sum(work, node, B, event.chi_b)
     complete = on_a | on_b == everything(event.size)
@@ -80,7 +80,7 @@ def search_tree(
     objective: Objective,
     rules: Rules | None,
     work: Workspace,
-    event: Event,
+    event: TreeEvent,
     best: Split,
     roots: int,
     budget: int,
@@ -108,7 +108,12 @@ def search_tree(
 
 @inlined
 def better_of(
-    objective: Objective, rules: Rules | None, work: Workspace, event: Event, node: int, best: Split
+    objective: Objective,
+    rules: Rules | None,
+    work: Workspace,
+    event: TreeEvent,
+    node: int,
+    best: Split,
 ) -> Split:
     if _is_beaten(objective, work, event, node, best.value * IMPROVEMENT):
         return best
@@ -121,7 +126,9 @@ def better_of(
 
 
 @formula
-def _is_beaten(objective: Objective, work: Workspace, event: Event, node: int, limit: Real) -> bool:
+def _is_beaten(
+    objective: Objective, work: Workspace, event: TreeEvent, node: int, limit: Real
+) -> bool:
     a, b = side_sum(work, node, A, event.chi_a), side_sum(work, node, B, event.chi_b)
     return is_above(objective, a, b, event.missing, limit) == every_lane(limit)
 
@@ -131,7 +138,7 @@ def _fitting(
     objective: Objective,
     rules: Rules | None,
     work: Workspace,
-    event: Event,
+    event: TreeEvent,
     node: int,
     free: int,
     best: Real,
@@ -154,22 +161,28 @@ def _fitting(
 
 @inlined
 def _affordable(
-    objective: Objective, work: Workspace, event: Event, node: int, free: int, limit: Real
+    objective: Objective, work: Workspace, event: TreeEvent, node: int, free: int, limit: Real
 ) -> tuple[int, int]:
     """Every unplaced object adds at least its cheaper cost. Is there room left for its dearer?"""
     a, b = side_sum(work, node, A, event.chi_a), side_sum(work, node, B, event.chi_b)
     blocks = range(first(free) & -WIDTH, event.size, WIDTH)
     row_a, row_b = costs(node, A), costs(node, B)
-    unavoidable = like(load(work.nodes, row_a), 0.0)
+    unavoidable = like(load_lanes(work.nodes, row_a), 0.0)
     for block in blocks:
-        cost_a, cost_b = load(work.nodes, row_a + block), load(work.nodes, row_b + block)
+        cost_a, cost_b = (
+            load_lanes(work.nodes, row_a + block),
+            load_lanes(work.nodes, row_b + block),
+        )
         unavoidable = unavoidable + where(from_bits(free >> block), smaller(cost_a, cost_b), 0.0)
     spare = highest(headroom_of(objective, a, b, event.missing, limit)) - total(unavoidable)
     if spare < 0.0:
         return 0, 0
     fit_a = fit_b = free
     for block in blocks:
-        cost_a, cost_b = load(work.nodes, row_a + block), load(work.nodes, row_b + block)
+        cost_a, cost_b = (
+            load_lanes(work.nodes, row_a + block),
+            load_lanes(work.nodes, row_b + block),
+        )
         fit_a &= ~(as_bits(cost_a > cost_b + spare) << block)
         fit_b &= ~(as_bits(cost_b > cost_a + spare) << block)
     return fit_a, fit_b
@@ -179,7 +192,7 @@ def _affordable(
 def _look_ahead(
     objective: Objective,
     work: Workspace,
-    event: Event,
+    event: TreeEvent,
     node: int,
     free: int,
     limit: Real,
@@ -203,7 +216,7 @@ def _look_ahead(
 def _advance(
     rules: Rules | None,
     work: Workspace,
-    event: Event,
+    event: TreeEvent,
     node: int,
     free: int,
     fit_a: int,
@@ -248,7 +261,7 @@ def _advance(
 
 
 @formula
-def _masses_are_equal(event: Event) -> bool:
+def _masses_are_equal(event: TreeEvent) -> bool:
     return as_bits(event.chi_a == event.chi_b) == every_lane(event.chi_a)
 
 
@@ -273,7 +286,7 @@ def cheaper_side(work: Workspace, node: int, i: int) -> int:
 
 @inlined
 def lower_bound(
-    objective: Objective, work: Workspace, event: Event, best: Split, open_nodes: int
+    objective: Objective, work: Workspace, event: TreeEvent, best: Split, open_nodes: int
 ) -> Real:
     """Every split that has not been ruled out completes one of the open nodes."""
     lower = best.value

@@ -4,12 +4,19 @@ import math
 
 from mtgen._compile.entry_points import entry_point, inlined
 from mtgen._engines.bits import first
-from mtgen._engines.branch_and_bound import Event, Split, lower_bound, search_tree, split_at
-from mtgen._engines.flip import flip_search
+from mtgen._engines.branch_and_bound import (
+    Split,
+    TreeEvent,
+    better_of,
+    cheaper_side,
+    lower_bound,
+    search_tree,
+    split_at,
+)
 from mtgen._engines.objectives import Objective
 from mtgen._engines.problem import OUT, A, B, Integers, Invisibles, Minima, Momenta, Rules
-from mtgen._engines.workspace import Workspace, load_event, scale_for, start_with
-from mtgen._kinematics.lanes import WIDTH, highest, like, load, store
+from mtgen._engines.workspace import Workspace, load_event, place, scale_for, start_with
+from mtgen._kinematics.lanes import WIDTH, highest, like, load_lanes, store_lanes
 from mtgen._kinematics.sides import Momentum
 
 
@@ -64,12 +71,12 @@ def scan_events(
     for row in rows:
         scale = scale_for(objects, invisibles, row)
         count = load_event(work, objects, row, scale)
-        best = Split(load(spare, 0), 0, 0)
+        best = Split(load_lanes(spare, 0), 0, 0)
         for start in range(0, points, WIDTH):
             for lane in range(WIDTH):  # Spare lanes repeat the last point.
                 single = _event_at(invisibles, row, min(start + lane, points - 1), count, scale)
                 spare[lane], spare[WIDTH + lane] = single.chi_a, single.chi_b
-            event = Event(count, single.missing, load(spare, 0), load(spare, WIDTH))
+            event = TreeEvent(count, single.missing, load_lanes(spare, 0), load_lanes(spare, WIDTH))
             if start > 0 and highest(best.value) < math.inf:
                 # The last winner nearly always wins again, so only the proof is left.
                 start_with(work, 0, best.on_a, best.on_b, 0, count)
@@ -78,8 +85,8 @@ def scan_events(
                 best = Split(like(event.chi_a, math.inf), 0, 0)
             start_with(work, 0, 0, 0, 0, count)
             best, waiting, _ = search_tree(objective, rules, work, event, best, 1, budget)
-            store(spare, 0, best.value / scale)
-            store(spare, WIDTH, lower_bound(objective, work, event, best, waiting) / scale)
+            store_lanes(spare, 0, best.value / scale)
+            store_lanes(spare, WIDTH, lower_bound(objective, work, event, best, waiting) / scale)
             for lane in range(min(WIDTH, points - start)):
                 minima.upper[row, start + lane] = spare[lane]
                 minima.lower[row, start + lane] = spare[WIDTH + lane]
@@ -99,14 +106,35 @@ def flip_events(
         scale = scale_for(objects, invisibles, row)
         count = load_event(work, objects, row, scale)
         for point in range(minima.upper.shape[1]):
-            best = flip_search(objective, work, _event_at(invisibles, row, point, count, scale))
+            best = _flip_search(objective, work, _event_at(invisibles, row, point, count, scale))
             _record(minima, row, point, best, scale, work, objects.offsets[row])
 
 
 @inlined
-def _event_at(invisibles: Invisibles, row: int, point: int, count: int, scale: float) -> Event:
+def _flip_search(objective: Objective, work: Workspace, event: TreeEvent) -> Split:
+    """The paper's flip search: move one object at a time, until no move helps.
+
+    It starts by giving each object, hardest first, to the side where it adds less mass.
+    """
+    count = event.size
+    start_with(work, 0, 0, 0, 0, count)
+    for i in range(count):
+        place(work, 0, cheaper_side(work, 0, i), 1 << i, count)
+    best = split_at(objective, work, event, 0)
+
+    i = tried = 0
+    while tried < count:
+        start_with(work, 0, best.on_a ^ (1 << i), best.on_b ^ (1 << i), 0, count)
+        flipped = better_of(objective, None, work, event, 0, best)
+        tried = 1 if flipped.value < best.value else tried + 1
+        best, i = flipped, (i + 1) % count
+    return best
+
+
+@inlined
+def _event_at(invisibles: Invisibles, row: int, point: int, count: int, scale: float) -> TreeEvent:
     px, py, pz, chi_a, chi_b = invisibles
-    return Event(
+    return TreeEvent(
         count,
         Momentum(px[row] * scale, py[row] * scale, pz[row] * scale),
         chi_a[min(row, len(chi_a) - 1), point] * scale,

@@ -16,7 +16,8 @@ _FourVector = tuple[float, float, float, float]
 def hemisphere_labels(objects: Momenta) -> Labels:
     """The side of every object. Events with fewer than two are all on side a."""
     labels = np.full(len(objects.px), A, np.int8)
-    _assign_events(objects, labels)
+    with np.errstate(all="ignore"):  # It runs as Python under NUMBA_DISABLE_JIT.
+        _assign_events(objects, labels)
     return labels
 
 

@@ -17,18 +17,13 @@ from mtgen._kinematics.closed_form import balanced_mt2
 from mtgen._kinematics.general import general_mt2
 from mtgen._kinematics.headroom import mass2_headroom
 from mtgen._kinematics.lanes import Real, as_bits, sqrt
-from mtgen._kinematics.overlap import exceeds
 from mtgen._kinematics.reach import out_of_reach
-from mtgen._kinematics.sides import Momentum, Side
+from mtgen._kinematics.separation import exceeds
+from mtgen._kinematics.sides import Momentum, Side, transverse
 from mtgen._kinematics.spatial import spatial_mt2
 
 # A split must win by this much. Otherwise each of a set of tied splits would be visited.
 IMPROVEMENT = 1.0 - 1e-12
-
-
-@formula
-def _transverse(side: Side) -> Side:
-    return Side(side.mass2, side.px, side.py, 0.0, side.chi)
 
 
 class Transverse(NamedTuple):
@@ -42,13 +37,13 @@ class Transverse(NamedTuple):
         return general_mt2(a, b, missing, None)
 
     def exceeds(self, a: Side, b: Side, missing: Momentum, limit: Real) -> int:
-        return exceeds(_transverse(a), _transverse(b), Momentum(missing.px, missing.py, 0.0), limit)
+        return exceeds(transverse(a), transverse(b), Momentum(missing.px, missing.py, 0.0), limit)
 
     def plainly_exceeds(self, a: Side, b: Side, missing: Momentum, limit: Real) -> int:
-        return out_of_reach(_transverse(a), _transverse(b), missing, limit)
+        return out_of_reach(transverse(a), transverse(b), missing, limit)
 
     def headroom(self, a: Side, b: Side, missing: Momentum, limit: Real) -> Real:
-        return mass2_headroom(_transverse(a), _transverse(b), missing, limit)
+        return mass2_headroom(transverse(a), transverse(b), missing, limit)
 
 
 class Spatial(NamedTuple):

@@ -1,9 +1,12 @@
 """What an engine is given, and what it gives back. Kernels read these tuples as they are."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:  # It imports numba, which reading a config or a file should not.
+    from mtgen._engines.objectives import Objective
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -30,9 +33,8 @@ class Momenta(NamedTuple):
         """The offsets that these events would have alone, and where their objects are now."""
         counts = self.offsets[rows + 1] - self.offsets[rows]
         offsets = offsets_of(counts)
-        return offsets, np.repeat(self.offsets[rows] - offsets[:-1], counts) + np.arange(
-            offsets[-1]
-        )
+        shifts = np.repeat(self.offsets[rows] - offsets[:-1], counts)
+        return offsets, shifts + np.arange(offsets[-1])
 
     def select(self, offsets: Integers, places: Integers) -> "Momenta":
         return Momenta(
@@ -57,6 +59,10 @@ class Invisibles(NamedTuple):
     pz: Floats
     chi_a: Floats
     chi_b: Floats
+
+    @property
+    def points(self) -> int:
+        return int(self.chi_a.shape[1])
 
     def select(self, rows: Integers) -> "Invisibles":
         masses = (chi if len(chi) == 1 else chi[rows] for chi in (self.chi_a, self.chi_b))
@@ -87,9 +93,20 @@ class Minima(NamedTuple):
     steps: Integers
 
 
-def is_symmetric(rules: Rules | None, invisibles: Invisibles) -> bool:
-    """Whether a split and its mirror image are the same problem, in every event."""
-    return bool(np.all(invisibles.chi_a == invisibles.chi_b)) and (rules is None or rules.symmetric)
+class Task(NamedTuple):
+    """The least value of ``objective`` over the allowed splits, for the events in ``rows``."""
+
+    objective: "Objective"
+    rules: Rules | None
+    objects: Momenta
+    invisibles: Invisibles
+    rows: Integers
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether a split and its mirror image are the same problem, in every event."""
+        rules, chi_a, chi_b = self.rules, self.invisibles.chi_a, self.invisibles.chi_b
+        return (chi_a is chi_b or bool(np.all(chi_a == chi_b))) and (not rules or rules.symmetric)
 
 
 def offsets_of(counts: Integers) -> Integers:
@@ -98,6 +115,6 @@ def offsets_of(counts: Integers) -> Integers:
     return offsets
 
 
-def unknown_minima(events: int, points: int) -> Minima:
-    shape = (events, points)
+def unknown_minima(invisibles: Invisibles) -> Minima:
+    shape = (len(invisibles.px), invisibles.points)
     return Minima(np.full(shape, np.inf), np.zeros(shape), *np.zeros((3, *shape), np.int64))

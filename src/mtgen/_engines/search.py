@@ -4,24 +4,18 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
 from typing import TypeVar, cast
 
 import numpy as np
 
+from mtgen._compile.entry_points import can_compile
+from mtgen._compile.machine_code import runs_without_compiling
 from mtgen._engines import sweep
 from mtgen._engines.event_loop import flip_events, scan_events, search_events
-from mtgen._engines.objectives import Objective, Spatial, Transverse
-from mtgen._engines.problem import (
-    Integers,
-    Invisibles,
-    Minima,
-    Momenta,
-    Rules,
-    is_symmetric,
-    unknown_minima,
-)
+from mtgen._engines.objectives import Spatial, Transverse
+from mtgen._engines.problem import Integers, Minima, Task, unknown_minima
 from mtgen._engines.workspace import make_workspace
+from mtgen._errors import MTGenError
 
 Memory = TypeVar("Memory")
 
@@ -35,50 +29,64 @@ _WHOLE_TREE = np.zeros((1, 3), np.int64)
 _per_thread = threading.local()
 
 
-def search(
-    objective: Objective,
-    rules: Rules | None,
-    objects: Momenta,
-    invisibles: Invisibles,
-    rows: Integers,
-    budget: int = DEFAULT_BUDGET,
-    threads: int = 1,
-) -> Minima:
-    """The best split of each event in ``rows``. None may be past the workspace's object limit."""
-    run = _Search(objective, rules, objects, invisibles, budget)
-    points = run.minima.upper.shape[1]
-    can_sweep = rules is None and isinstance(objective, Transverse | Spatial)
+def search(task: Task, budget: int = DEFAULT_BUDGET, threads: int = 1) -> Minima:
+    """The best split of each event. None may be past the workspace's object limit."""
+    _require_compiler("The search engine")
+    run = _Search(task, budget)
     with _Threads(threads) as pool:
-        for count, block in _blocks(objects, rows, points):
-            if points > 1:
-                pool.submit(partial(run.scan, block))
-            elif can_sweep and count <= sweep.MOST_OBJECTS:
-                pool.submit(partial(run.sweep, block))
+        for count, block in _blocks(task):
+            if task.invisibles.points > 1:
+                pool.submit(run.scan, block)
+            elif takes_sweep(task, count):
+                pool.submit(run.sweep, block)
             elif threads == 1:
-                pool.submit(partial(run.walk, block, _WHOLE_TREE, budget, False))
+                pool.submit(run.walk, block, _WHOLE_TREE, budget, False)
             else:
-                pool.submit(partial(run.walk_in_turns, block, pool))
+                pool.submit(run.walk_in_turns, block, pool)
     return run.minima
 
 
-def flip(objective: Objective, objects: Momenta, invisibles: Invisibles, rows: Integers) -> Minima:
-    """A local minimum of each event in ``rows``."""
-    minima = unknown_minima(len(invisibles.px), invisibles.chi_a.shape[1])
-    for _, block in _blocks(objects, rows, minima.upper.shape[1]):
-        flip_events(objective, objects, invisibles, block, _scratch_from(make_workspace), minima)
+def flip(task: Task) -> Minima:
+    """A local minimum of each event."""
+    _require_compiler("The flip search")
+    minima, work = unknown_minima(task.invisibles), _scratch_from(make_workspace)
+    for _, block in _blocks(task):
+        flip_events(task.objective, task.objects, task.invisibles, block, work, minima)
     return minima
 
 
-def _blocks(objects: Momenta, rows: Integers, points: int) -> Iterator[tuple[int, Integers]]:
+def takes_sweep(task: Task, count: int) -> bool:
+    """Whether events of this many objects go through the sweep, and not the tree."""
+    is_plain = task.rules is None and task.invisibles.points == 1
+    has_invisibles = isinstance(task.objective, Transverse | Spatial)
+    return is_plain and has_invisibles and count <= sweep.MOST_OBJECTS
+
+
+def is_compiled(task: Task) -> bool:
+    """Whether the kernels for this task are in memory or on disk. It needs at least one event."""
+    counts = task.objects.counts[task.rows]
+    extremes = task._replace(rows=task.rows[[counts.argmin(), counts.argmax()]])
+    return runs_without_compiling(lambda: search(extremes, budget=1))
+
+
+def _require_compiler(what: str) -> None:
+    if not can_compile():
+        raise MTGenError(
+            f"{what} runs only as compiled code, and NUMBA_DISABLE_JIT is set. Unset it, or use "
+            "engine='reference', without budget, threads or leave_out."
+        )
+
+
+def _blocks(task: Task) -> Iterator[tuple[int, Integers]]:
     """Events of one multiplicity at a time, the largest first."""
-    counts = objects.counts[rows].astype(np.int8)
-    sizes = np.bincount(counts)
-    groups = np.split(rows[np.argsort(counts, kind="stable")], np.cumsum(sizes)[:-1])
-    for count in np.flatnonzero(sizes)[::-1].tolist():
-        usual_steps = (1 + count**3 // 50) * points
+    counts = task.objects.counts[task.rows].astype(np.int8)
+    by_count, end = task.rows[counts.argsort(kind="stable")], len(counts)
+    for count, size in reversed(list(enumerate(np.bincount(counts).tolist()))):
+        group, end = by_count[end - size : end], end - size
+        usual_steps = (1 + count**3 // 50) * task.invisibles.points
         length = _STEPS_IN_TURN // usual_steps + 1
-        for start in range(0, sizes[count], length):
-            yield count, groups[count][start : start + length]
+        for start in range(0, size, length):
+            yield count, group[start : start + length]
 
 
 def _scratch_from(make: Callable[[], Memory]) -> Memory:
@@ -90,17 +98,17 @@ def _scratch_from(make: Callable[[], Memory]) -> Memory:
 
 
 class _Threads:
-    """Runs tasks, which may submit more. With one thread it runs each at once."""
+    """Runs jobs, which may submit more. With one thread it runs each at once."""
 
     def __init__(self, threads: int) -> None:
         self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
         self._futures: deque[Future[object]] = deque()
 
-    def submit(self, task: Callable[[], object]) -> None:
+    def submit(self, job: Callable[..., object], *arguments: object) -> None:
         if self._pool is None:
-            task()
+            job(*arguments)
         else:
-            self._futures.append(self._pool.submit(task))
+            self._futures.append(self._pool.submit(job, *arguments))
 
     def __enter__(self) -> "_Threads":
         return self
@@ -115,28 +123,23 @@ class _Threads:
 
 
 class _Search:
-    def __init__(
-        self,
-        objective: Objective,
-        rules: Rules | None,
-        objects: Momenta,
-        invisibles: Invisibles,
-        budget: int,
-    ) -> None:
-        self.problem = objective, rules, objects, invisibles
-        self.budget = budget
-        self.symmetric = is_symmetric(rules, invisibles)
-        self.minima = unknown_minima(len(invisibles.px), invisibles.chi_a.shape[1])
+    """One task's kernels, which all write into ``minima``."""
+
+    def __init__(self, task: Task, budget: int) -> None:
+        self.task, self.budget = task, budget
+        self.symmetric = task.is_symmetric
+        self.minima = unknown_minima(task.invisibles)
 
     def sweep(self, rows: Integers) -> None:
-        objective, _, objects, invisibles = self.problem
+        objective, _, objects, invisibles, _ = self.task
         scratch = _scratch_from(sweep.make_scratch)
         sweep.sweep_events(
             objective, objects, invisibles, rows, self.symmetric, scratch, self.minima
         )
 
     def scan(self, rows: Integers) -> None:
-        scan_events(*self.problem, rows, self.budget, _scratch_from(make_workspace), self.minima)
+        work = _scratch_from(make_workspace)
+        scan_events(*self.task._replace(rows=rows), self.budget, work, self.minima)
 
     def walk(
         self, rows: Integers, roots: Integers, steps: int, pause: bool
@@ -144,7 +147,7 @@ class _Search:
         """Returns how many events were finished, and the open nodes of the one that paused."""
         work = _scratch_from(make_workspace)
         finished, waiting = search_events(
-            *self.problem, rows, roots, steps, pause, work, self.minima
+            *self.task._replace(rows=rows), roots, steps, pause, work, self.minima
         )
         return finished, work.members[: 3 * waiting].reshape(waiting, 3).copy()
 
@@ -154,23 +157,19 @@ class _Search:
         finished, open_nodes = self.walk(rows, _WHOLE_TREE, steps, steps < self.budget)
         if finished < len(rows):
             _LongEvent(self, rows[finished], pool).deal_out(open_nodes)
-            pool.submit(partial(self.walk_in_turns, rows[finished + 1 :], pool))
+            pool.submit(self.walk_in_turns, rows[finished + 1 :], pool)
 
 
 class _LongEvent:
     """One event on many threads, which pool their best split and their budget."""
 
     def __init__(self, run: _Search, row: int, pool: _Threads) -> None:
-        objective, rules, objects, invisibles = run.problem
+        objective, rules, objects, invisibles, _ = run.task
         offsets, places = objects.places_of(np.array([row]))
         if rules is not None:
             rules = rules._replace(numbers=rules.numbers.take(places, axis=1))
-        self._problem = (
-            objective,
-            rules,
-            objects.select(offsets, places),
-            invisibles.select(np.array([row])),
-        )
+        alone = objects.select(offsets, places), invisibles.select(np.array([row]))
+        self._task = Task(objective, rules, *alone, np.array([0]))
         self._pooled = Minima(*(column[row] for column in run.minima))
         self._pooled.lower[0] = np.inf
         self._budget, self._pool, self._lock = run.budget, pool, threading.Lock()
@@ -178,14 +177,14 @@ class _LongEvent:
     def deal_out(self, open_nodes: Integers) -> None:
         for hand in (open_nodes[::2], open_nodes[1::2]):
             if len(hand):
-                self._pool.submit(partial(self._take_turn, hand.copy()))
+                self._pool.submit(self._take_turn, hand.copy())
 
     def _take_turn(self, roots: Integers) -> None:
-        pooled, turn = self._pooled, _Search(*self._problem, self._budget)
+        pooled, turn = self._pooled, _Search(self._task, self._budget)
         with self._lock:
             turn.minima.upper[0] = pooled.upper
             steps = min(max(self._budget - int(pooled.steps[0]), 0), _STEPS_IN_TURN)
-        finished, open_nodes = turn.walk(np.array([0]), roots, steps, steps > 0)
+        finished, open_nodes = turn.walk(self._task.rows, roots, steps, steps > 0)
         found = Minima(*(column[0] for column in turn.minima))
         with self._lock:
             pooled.steps[0] += found.steps[0]

@@ -13,7 +13,7 @@ from mtgen._engines.bits import everything, first
 from mtgen._engines.objectives import IMPROVEMENT, Objective, is_above, value_of
 from mtgen._engines.problem import Floats, Minima
 from mtgen._kinematics.closed_form import balanced_mt2
-from mtgen._kinematics.lanes import WIDTH, Real, as_bits, load, store
+from mtgen._kinematics.lanes import WIDTH, Real, as_bits, load_lanes, store_lanes
 from mtgen._kinematics.sides import Momentum, Side
 
 
@@ -61,8 +61,8 @@ def solve(objective: Objective, splits: Floats, count: int, minima: Minima) -> N
     """Record each split that is its event's best so far."""
     for start in range(0, count, WIDTH):
         a, b, missing = _block(splits, start)
-        value = value_of(objective, a, b, missing, True) / load(splits, _at(start, _SCALE))
-        store(splits, _at(start, _VALUE), value)
+        value = value_of(objective, a, b, missing, True) / load_lanes(splits, _at(start, _SCALE))
+        store_lanes(splits, _at(start, _VALUE), value)
     for k in range(count):
         row, value = int(splits[_at(k, _ROW)]), splits[_at(k, _VALUE)]
         if value < minima.upper[row, 0]:
@@ -86,7 +86,7 @@ def _strike_out(objective: Objective, splits: Floats, count: int, minima: Minima
 
 @formula
 def _alive(objective: Objective, splits: Floats, start: int) -> int:
-    best, scale, on_b = (load(splits, _at(start, field)) for field in (_VALUE, _SCALE, _ON_B))
+    best, scale, on_b = (load_lanes(splits, _at(start, field)) for field in (_VALUE, _SCALE, _ON_B))
     beaten = is_above(objective, *_block(splits, start), best * scale * IMPROVEMENT)
     return as_bits(on_b > _SOLVED) & (beaten ^ -1)
 
@@ -96,7 +96,7 @@ def _take_leaders(splits: Floats, count: int, leaders: Floats) -> int:
     """The MET is seldom far from balance, so the closed form is a good guess at the order."""
     for start in range(0, count, WIDTH):
         a, b, _ = _block(splits, start)
-        store(splits, _at(start, _VALUE), balanced_mt2(a, b))
+        store_lanes(splits, _at(start, _VALUE), balanced_mt2(a, b))
     events = k = 0
     while k < count:
         leader, least, row = k, math.inf, splits[_at(k, _ROW)]
@@ -112,7 +112,7 @@ def _take_leaders(splits: Floats, count: int, leaders: Floats) -> int:
 
 @formula
 def _block(splits: Floats, start: int) -> tuple[Side, Side, Momentum]:
-    fields = [load(splits, start * FIELDS + field * WIDTH) for field in range(_ON_B)]
+    fields = [load_lanes(splits, start * FIELDS + field * WIDTH) for field in range(_ON_B)]
     origin = origin_from(fields[:_A])
     a, b = Side._make([*fields[_A:_B], origin.chi_a]), Side._make([*fields[_B:], origin.chi_b])
     return a, b, origin.missing

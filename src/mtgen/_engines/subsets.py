@@ -10,7 +10,7 @@ from collections.abc import Callable
 from mtgen._compile.entry_points import inlined
 from mtgen._compile.tracing import formula
 from mtgen._engines.problem import Floats, Momenta
-from mtgen._kinematics.lanes import WIDTH, Real, load, store
+from mtgen._kinematics.lanes import WIDTH, Real, load_lanes, store_lanes
 from mtgen._kinematics.pairs import Ray, make_ray, pair_mass2
 from mtgen._kinematics.reach import Projection
 from mtgen._kinematics.sides import Momentum, Side, dot
@@ -142,9 +142,9 @@ def _ray(table: Floats, i: int) -> Ray:
 @formula
 def get(array: Floats, place: int) -> Real:
     """From an array of lanes."""
-    return load(array, place * WIDTH)
+    return load_lanes(array, place * WIDTH)
 
 
 @formula
 def put(array: Floats, place: int, value: Real) -> None:
-    store(array, place * WIDTH, value)
+    store_lanes(array, place * WIDTH, value)

@@ -9,7 +9,7 @@ from mtgen._compile.entry_points import inlined
 from mtgen._compile.tracing import formula
 from mtgen._engines.bits import everything, first, size
 from mtgen._engines.problem import OUT, A, B, Floats, Integers, Invisibles, Momenta
-from mtgen._kinematics.lanes import WIDTH, Real, as_bits, like, load, store
+from mtgen._kinematics.lanes import WIDTH, Real, as_bits, like, load_lanes, store_lanes
 from mtgen._kinematics.pairs import Ray, make_ray, pair_mass2
 from mtgen._kinematics.sides import Side
 
@@ -70,7 +70,7 @@ def load_event(work: Workspace, objects: Momenta, row: int, scale: float) -> int
     table, start = work.table, objects.offsets[row]
     count = objects.offsets[row + 1] - start
     for block in range(0, count, WIDTH):
-        store(table, _HARDNESS + block, -1.0)
+        store_lanes(table, _HARDNESS + block, -1.0)
     for i in range(count):
         k = start + i
         table[_HARDNESS + i] = objects.px[k] ** 2 + objects.py[k] ** 2 + objects.mass2[k]
@@ -90,7 +90,7 @@ def _rank(table: Floats, i: int, count: int) -> int:
     """How many objects come before object i: the harder ones, and earlier ones as hard."""
     harder = softer = 0
     for block in range(0, count, WIDTH):
-        others = load(table, _HARDNESS + block)
+        others = load_lanes(table, _HARDNESS + block)
         harder |= as_bits(others > table[_HARDNESS + i]) << block
         softer |= as_bits(others < table[_HARDNESS + i]) << block
     return size(harder | (~softer & everything(i)))
@@ -100,23 +100,23 @@ def _rank(table: Floats, i: int, count: int) -> int:
 def _fill_pairs(table: Floats, count: int) -> None:
     for block in range(0, count, WIDTH):
         rays = make_ray(
-            load(table, PX + block),
-            load(table, PY + block),
-            load(table, PZ + block),
-            load(table, MASS2 + block),
+            load_lanes(table, PX + block),
+            load_lanes(table, PY + block),
+            load_lanes(table, PZ + block),
+            load_lanes(table, MASS2 + block),
         )
-        store(table, _X + block, rays.x)
-        store(table, _Y + block, rays.y)
-        store(table, _Z + block, rays.z)
-        store(table, _MOMENTUM + block, rays.momentum)
-        store(table, _SURPLUS + block, rays.surplus)
+        store_lanes(table, _X + block, rays.x)
+        store_lanes(table, _Y + block, rays.y)
+        store_lanes(table, _Z + block, rays.z)
+        store_lanes(table, _MOMENTUM + block, rays.momentum)
+        store_lanes(table, _SURPLUS + block, rays.surplus)
     for block in range(0, count, WIDTH):
         rays = Ray(
-            load(table, _X + block),
-            load(table, _Y + block),
-            load(table, _Z + block),
-            load(table, _MOMENTUM + block),
-            load(table, _SURPLUS + block),
+            load_lanes(table, _X + block),
+            load_lanes(table, _Y + block),
+            load_lanes(table, _Z + block),
+            load_lanes(table, _MOMENTUM + block),
+            load_lanes(table, _SURPLUS + block),
         )
         for i in range(count):
             ray = Ray(
@@ -126,7 +126,7 @@ def _fill_pairs(table: Floats, count: int) -> None:
                 table[_MOMENTUM + i],
                 table[_SURPLUS + i],
             )
-            store(table, PAIRS + i * MOST_OBJECTS + block, pair_mass2(ray, rays))
+            store_lanes(table, PAIRS + i * MOST_OBJECTS + block, pair_mass2(ray, rays))
 
 
 @formula
@@ -157,10 +157,10 @@ def side_sum(work: Workspace, node: int, side: int, chi: Real) -> Side:
 def with_each(work: Workspace, node: int, side: int, total: Side, block: int) -> Side:
     """The side with one more object, for each of the objects in a block of lanes."""
     return Side(
-        total.mass2 + load(work.nodes, costs(node, side) + block),
-        total.px + load(work.table, PX + block),
-        total.py + load(work.table, PY + block),
-        total.pz + load(work.table, PZ + block),
+        total.mass2 + load_lanes(work.nodes, costs(node, side) + block),
+        total.px + load_lanes(work.table, PX + block),
+        total.py + load_lanes(work.table, PY + block),
+        total.pz + load_lanes(work.table, PZ + block),
         total.chi,
     )
 
@@ -170,8 +170,10 @@ def start_with(work: Workspace, node: int, on_a: int, on_b: int, left_out: int, 
     """Make a node this partial split."""
     for block in range(0, count, WIDTH):
         for side in (A, B):
-            store(work.nodes, costs(node, side) + block, load(work.table, MASS2 + block))
-    store(work.nodes, node * _NODE + _SUMS, 0.0)
+            store_lanes(
+                work.nodes, costs(node, side) + block, load_lanes(work.table, MASS2 + block)
+            )
+    store_lanes(work.nodes, node * _NODE + _SUMS, 0.0)
     for side, chosen in enumerate((on_a, on_b, left_out)):
         work.members[3 * node + side] = 0
         place(work, node, side, chosen, count)
@@ -183,7 +185,7 @@ def copy_up(work: Workspace, node: int, count: int) -> None:
     for block in range(0, count, WIDTH):
         for side in (A, B):
             at = costs(node, side) + block
-            store(work.nodes, at + _NODE, load(work.nodes, at))
+            store_lanes(work.nodes, at + _NODE, load_lanes(work.nodes, at))
     for k in range(8):
         at = node * _NODE + _SUMS + k
         work.nodes[at + _NODE] = work.nodes[at]
@@ -207,5 +209,5 @@ def place(work: Workspace, node: int, side: int, chosen: int, count: int) -> Non
         nodes[at + 2] += table[PY + i]
         nodes[at + 3] += table[PZ + i]
         for block in range(0, count, WIDTH):
-            added = load(table, PAIRS + i * MOST_OBJECTS + block)
-            store(nodes, row + block, load(nodes, row + block) + added)
+            added = load_lanes(table, PAIRS + i * MOST_OBJECTS + block)
+            store_lanes(nodes, row + block, load_lanes(nodes, row + block) + added)

@@ -9,7 +9,7 @@ import math
 
 from mtgen._compile.entry_points import inlined, kernel
 from mtgen._compile.tracing import formula
-from mtgen._kinematics.lanes import Real, as_bits, both, like, sqrt, where
+from mtgen._kinematics.lanes import Real, any_lane, both, like, sqrt, where
 from mtgen._kinematics.pencil import (
     Pencil,
     cubic_in_weights,
@@ -56,7 +56,7 @@ def least_excess(pencil: Pencil, bound: Real, spatial: bool | None) -> Real:
         low = where(both(short, unsettled), larger(smaller(trial + step, high), low), low)
         trial = low + _BRACKET * low + resolution
         unsettled = both(trial + _BRACKET * low + resolution < high, unsettled)
-        if not as_bits(unsettled):
+        if not any_lane(unsettled):
             break
         if round_number >= _CLIMBING_ROUNDS:
             trial = where(unsettled, smaller(0.5 * (low + high), 4.0 * trial), trial)

@@ -2,11 +2,15 @@
 
 Arithmetic, comparisons and the functions here take floats, lanes or a mix. LLVM maps lanes
 onto whatever vector registers the processor has.
+
+The first five functions also take numpy arrays, of any shape, when Python calls them. So do the
+formulas for MT2, which use no others. That is how the reference engine shares them.
 """
 
 from collections.abc import Callable
 from typing import Any, TypeAlias, cast
 
+import numpy as np
 from llvmlite import ir
 
 from mtgen._compile.tracing import (
@@ -18,12 +22,13 @@ from mtgen._compile.tracing import (
     builder,
     code_of,
     formula,
+    is_tracing,
     widest,
 )
 from mtgen._compile.tracing import WIDTH as WIDTH
 
-Real: TypeAlias = Any  # A float, or lanes of them.
-Truth: TypeAlias = Any  # A bool, or lanes of them.
+Real: TypeAlias = Any  # A float, or lanes or an array of them.
+Truth: TypeAlias = Any  # A bool, or lanes or an array of them.
 
 _INDEX = ir.IntType(32)
 
@@ -37,6 +42,8 @@ def both(left: Truth, right: Truth) -> Truth:
 @formula
 def where(condition: Truth, if_true: Real, if_false: Real) -> Real:
     """Choose without branching."""
+    if not is_tracing():
+        return np.where(condition, if_true, if_false)
     test = code_of(condition)
     kind = REALS if test.type == TRUTHS else widest(if_true, if_false)
     return Traced(builder().select(test, code_of(if_true, kind), code_of(if_false, kind)))
@@ -45,16 +52,28 @@ def where(condition: Truth, if_true: Real, if_false: Real) -> Real:
 @formula
 def like(model: Real, value: Real) -> Real:
     """A number, copied to every lane if ``model`` is lanes."""
+    if not is_tracing():
+        return np.full(np.shape(model), value)
     return Traced(code_of(value, widest(model, 0.0)))
 
 
 @formula
 def sqrt(value: Real) -> Real:
     """The square root, or NaN below zero."""
+    if not is_tracing():
+        return np.sqrt(value)
     kind = widest(value, 0.0)
     name = f"llvm.sqrt.v{WIDTH}f64" if kind == REALS else "llvm.sqrt.f64"
     root = builder().module.declare_intrinsic(name, fnty=ir.FunctionType(kind, [kind]))
     return Traced(builder().call(root, [code_of(value, kind)]))
+
+
+@formula
+def any_lane(truth: Truth) -> bool:
+    """Whether it holds in any lane."""
+    if not is_tracing():
+        return bool(np.any(truth))
+    return as_bits(truth) != 0
 
 
 @formula
@@ -100,13 +119,13 @@ def _reduce(value: Real, combine: Callable[[Real, Real], Real]) -> Real:
 
 
 @formula
-def load(array: Any, start: int) -> Real:
+def load_lanes(array: Any, start: int) -> Real:
     """``array.flat[start : start + WIDTH]``, with no bounds check."""
     return Traced(builder().load(_address(array, start), align=8))
 
 
 @formula
-def store(array: Any, start: int, value: Real) -> None:
+def store_lanes(array: Any, start: int, value: Real) -> None:
     """``array.flat[start : start + WIDTH] = value``, with no bounds check."""
     builder().store(code_of(value, REALS), _address(array, start), align=8)
 

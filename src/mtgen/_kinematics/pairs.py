@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from mtgen._compile.tracing import formula
 from mtgen._kinematics.lanes import Real, sqrt, where
+from mtgen._kinematics.sides import Side
 
 
 class Ray(NamedTuple):
@@ -35,3 +36,10 @@ def pair_mass2(i: Ray, j: Ray) -> Real:
     dx, dy, dz = i.x - j.x, i.y - j.y, i.z - j.z
     from_angle = i.momentum * j.momentum * (dx * dx + dy * dy + dz * dz)
     return from_angle + 2.0 * (i.surplus * (j.momentum + j.surplus) + i.momentum * j.surplus)
+
+
+@formula
+def with_object(side: Side, px: Real, py: Real, pz: Real, mass2: Real) -> Side:
+    """The side, with one more object."""
+    pair = pair_mass2(make_ray(side.px, side.py, side.pz, side.mass2), make_ray(px, py, pz, mass2))
+    return Side(side.mass2 + (mass2 + pair), side.px + px, side.py + py, side.pz + pz, side.chi)

@@ -26,7 +26,7 @@ from mtgen._kinematics.sides import Momentum, Side
 _LEAST_DETERMINANT = 1e-20
 
 
-class Region(NamedTuple):
+class Conic(NamedTuple):
     """One side's Q, in a frame whose x axis lies along side a."""
 
     vx: Real
@@ -40,8 +40,8 @@ class Region(NamedTuple):
 class Pencil(NamedTuple):
     """Both regions and the missing momentum P, in that frame."""
 
-    a: Region
-    b: Region
+    a: Conic
+    b: Conic
     px: Real
     py: Real
     out_of_plane2: Real  # P's squared part off the sides' plane: 0 except at a lepton collider.
@@ -75,8 +75,8 @@ def make_pencil(a: Side, b: Side, missing: Momentum, bound: Real) -> Pencil:
     parallel = both(along > 0.0, opening < _LEAST_DETERMINANT * energy2_a * energy2_b)
     floor = where(parallel, _LEAST_DETERMINANT, 0.0)
     return Pencil(
-        _make_region(a, pt_a, 0.0, energy2_a, floor, bound),
-        _make_region(b, along, across, energy2_b, floor, bound),
+        _make_conic(a, pt_a, 0.0, energy2_a, floor, bound),
+        _make_conic(b, along, across, energy2_b, floor, bound),
         missing.px * cos + missing.py * sin,
         missing.py * cos - missing.px * sin,
         missing.pz * missing.pz,
@@ -84,11 +84,11 @@ def make_pencil(a: Side, b: Side, missing: Momentum, bound: Real) -> Pencil:
 
 
 @formula
-def _make_region(side: Side, px: Real, py: Real, energy2: Real, floor: Real, bound: Real) -> Region:
+def _make_conic(side: Side, px: Real, py: Real, energy2: Real, floor: Real, bound: Real) -> Conic:
     inverse = 1.0 / sqrt(energy2)
     mass = sqrt(side.mass2)
     least = mass + side.chi
-    return Region(
+    return Conic(
         px * inverse,
         py * inverse,
         side.mass2 * inverse * inverse + floor,
@@ -99,9 +99,9 @@ def _make_region(side: Side, px: Real, py: Real, energy2: Real, floor: Real, bou
 
 
 @formula
-def offset(region: Region, excess: Real) -> Real:
+def offset(conic: Conic, excess: Real) -> Real:
     """d, at this excess."""
-    return region.d_at_bound + region.d_per_excess * excess
+    return conic.d_at_bound + conic.d_per_excess * excess
 
 
 @formula
@@ -118,7 +118,7 @@ def cubic_in_weights(pencil: Pencil, excess: Real) -> Cubic:
 
 
 @formula
-def _mixed_coefficient(a: Region, b: Region, d_a: Real, d_b: Real, px: Real, py: Real) -> Real:
+def _mixed_coefficient(a: Conic, b: Conic, d_a: Real, d_b: Real, px: Real, py: Real) -> Real:
     """Grouped so that each term vanishes by itself as the sides turn massless and collinear."""
     cross, dot = a.vx * b.vy - a.vy * b.vx, a.vx * b.vx + a.vy * b.vy
     b_cross_p, b_dot_p = b.vx * py - b.vy * px, b.vx * px + b.vy * py

@@ -6,14 +6,14 @@ momentum q has
     m² q·P ≤ d p·P + sqrt((d² − m²χ²) (m²P² + (p·P)²)),    d = (limit² − m² − χ²) / 2,
 
 in the transverse plane and in space alike. The two q·P must add up to P². This costs a third of
-``overlap.exceeds``, and on ordinary events it rules out nearly as many splits.
+``separation.exceeds``, and on ordinary events it rules out nearly as many splits.
 """
 
 from typing import NamedTuple
 
 from mtgen._compile.tracing import formula
 from mtgen._kinematics.lanes import Real, Truth, as_bits, sqrt
-from mtgen._kinematics.overlap import too_heavy
+from mtgen._kinematics.separation import too_heavy
 from mtgen._kinematics.sides import Momentum, Side, dot, larger
 
 _MARGIN = 1e-9  # Far above rounding error. A sharper test follows this one.

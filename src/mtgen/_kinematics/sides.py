@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mtgen._compile.tracing import formula
-from mtgen._kinematics.lanes import Real, sqrt, where
+from mtgen._kinematics.lanes import Real, Truth, sqrt, where
 
 
 class Side(NamedTuple):
@@ -46,3 +46,16 @@ def mass_bound(a: Side, b: Side) -> Real:
 def dot(u: Side | Momentum, v: Side | Momentum) -> Real:
     """The product of two three-momenta."""
     return u.px * v.px + u.py * v.py + u.pz * v.pz
+
+
+@formula
+def transverse(side: Side) -> Side:
+    return Side(side.mass2, side.px, side.py, 0.0, side.chi)
+
+
+@formula
+def choose(condition: Truth, u: Momentum, v: Momentum) -> Momentum:
+    """``where``, for momenta."""
+    return Momentum(
+        where(condition, u.px, v.px), where(condition, u.py, v.py), where(condition, u.pz, v.pz)
+    )

@@ -5,8 +5,8 @@ from typing import NamedTuple
 from mtgen._compile.entry_points import inlined
 from mtgen._compile.tracing import formula
 from mtgen._kinematics.general import general_mt2
-from mtgen._kinematics.lanes import Real, Truth, sqrt, where
-from mtgen._kinematics.sides import Momentum, Side, dot
+from mtgen._kinematics.lanes import Real, sqrt, where
+from mtgen._kinematics.sides import Momentum, Side, choose, dot
 
 
 class Frame(NamedTuple):
@@ -31,7 +31,7 @@ def frame_of(a: Side, b: Side) -> Frame:
     # For parallel sides any plane through them will do.
     near_x = x.px * x.px > 0.5
     any_normal = _cross(x, Momentum(where(near_x, 0.0, 1.0), where(near_x, 1.0, 0.0), 0.0))
-    normal = _choose(dot(normal, normal) > 1e-30 * dot(b, b), normal, any_normal)
+    normal = choose(dot(normal, normal) > 1e-30 * dot(b, b), normal, any_normal)
     y = _unit(_cross(normal, x))
     return Frame(x, y, _cross(x, y))
 
@@ -61,14 +61,7 @@ def _cross(u: Momentum, v: Momentum) -> Momentum:
 
 
 @formula
-def _choose(condition: Truth, u: Momentum, v: Momentum) -> Momentum:
-    return Momentum(
-        where(condition, u.px, v.px), where(condition, u.py, v.py), where(condition, u.pz, v.pz)
-    )
-
-
-@formula
 def _unit(v: Momentum) -> Momentum:
     length = sqrt(dot(v, v))
     unit = Momentum(v.px / length, v.py / length, v.pz / length)
-    return _choose(length > 0.0, unit, Momentum(1.0, 0.0, 0.0))
+    return choose(length > 0.0, unit, Momentum(1.0, 0.0, 0.0))

@@ -6,10 +6,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mtgen._engines import broadcast, search
+from mtgen._engines import reference, search
+from mtgen._engines.broadcast import broadcast
 from mtgen._engines.hemispheres import hemisphere_labels
 from mtgen._engines.objectives import MassQuadrature, Objective
-from mtgen._engines.problem import OUT, A, B, Floats, Invisibles, Labels, Minima, Momenta, Rules
+from mtgen._engines.problem import (
+    OUT,
+    A,
+    B,
+    Floats,
+    Invisibles,
+    Labels,
+    Minima,
+    Momenta,
+    Rules,
+    Task,
+)
 from mtgen._engines.split_table import SplitTable
 from mtgen._engines.status import Status
 from mtgen._engines.workspace import MOST_OBJECTS
@@ -75,42 +87,49 @@ def lightest_sides(problem: Problem) -> Outcome:
 
 
 def _of_one_split(problem: Problem, table: SplitTable, status: NDArray[np.int8]) -> Outcome:
-    values = np.empty((len(status), problem.invisibles.chi_a.shape[1]))
+    values = np.empty((len(status), problem.invisibles.points))
     for point in range(values.shape[1]):
         table.set_invisibles(problem.invisibles, point)
         values[:, point] = table.values(problem.objective)
     return outcome_of(problem, values, np.repeat(status, values.shape[1], axis=1))
 
 
+def task_of(problem: Problem, status: NDArray[np.int8]) -> Task:
+    """What an engine is given: the events that ``status`` leaves to be computed."""
+    rows = np.flatnonzero(status == Status.EXACT)
+    return Task(problem.objective, problem.rules, problem.objects, problem.invisibles, rows)
+
+
 def minimise(problem: Problem) -> tuple[Minima, NDArray[np.int8]]:
     """The best splits, and the status of each event at each scan point."""
     options, objects, status = problem.options, problem.objects, problem.status.copy()
-    if options.engine == "broadcast":
-        _refuse_large_events(objects, status)
+    if options.tries_every_split:
+        _refuse_large_events(objects, status, options.engine)
     mark(status, objects.counts > MOST_OBJECTS, Status.TOO_MANY_OBJECTS)
-    rows = np.flatnonzero(status == Status.EXACT)
-    task = problem.objective, problem.rules, objects, problem.invisibles, rows
+    task = task_of(problem, status)
     if problem.variable.approximate:
-        minima = search.flip(problem.objective, objects, problem.invisibles, rows)
-        status[rows] = Status.APPROXIMATE
+        minima = search.flip(task)
+        status[task.rows] = Status.APPROXIMATE
+    elif options.engine == "reference":
+        minima = reference.reference(task)
     elif options.engine == "broadcast":
-        minima = broadcast.broadcast(*task)
+        minima = broadcast(task)
     else:
-        minima = search.search(
-            *task, int(options.budget or search.DEFAULT_BUDGET), int(options.threads)
-        )
+        budget = int(options.budget or search.DEFAULT_BUDGET)
+        minima = search.search(task, budget, int(options.threads))
     status = np.repeat(status[:, np.newaxis], minima.upper.shape[1], axis=1)
     mark(status, minima.lower < minima.upper, Status.OVER_BUDGET)
     mark(status, np.isinf(minima.upper), Status.NO_ALLOWED_SPLIT)
     return minima, status
 
 
-def _refuse_large_events(objects: Momenta, status: NDArray[np.int8]) -> None:
-    large = np.flatnonzero((objects.counts > broadcast.MOST_OBJECTS) & (status == Status.EXACT))
+def _refuse_large_events(objects: Momenta, status: NDArray[np.int8], engine: str) -> None:
+    large = np.flatnonzero((objects.counts > reference.MOST_OBJECTS) & (status == Status.EXACT))
     if len(large):
         raise InputError(
-            f"Event {large[0]} has {objects.counts[large[0]]} objects, and the broadcast engine "
-            f"takes at most {broadcast.MOST_OBJECTS}. Use engine='search'."
+            f"Event {large[0]} has {objects.counts[large[0]]} objects, and the {engine} engine "
+            f"takes at most {reference.MOST_OBJECTS}, since it tries every split. "
+            "Use engine='search'."
         )
 
 
@@ -134,7 +153,7 @@ def labels_of(objects: Momenta, minima: Minima) -> Labels:
 
 
 def table_of(problem: Problem, labels: Labels) -> SplitTable:
-    table = SplitTable(len(problem.status))
+    table = SplitTable(len(problem.status), compiled=problem.options.engine != "reference")
     table.add_objects(problem.objects, labels)
     table.set_invisibles(problem.invisibles)
     return table

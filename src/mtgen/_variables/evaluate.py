@@ -1,10 +1,12 @@
-"""Any variable on eager arrays: its arguments posed as a problem for its kernel."""
+"""Any variable on eager arrays: its arguments posed as a problem for its algorithm."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mtgen._compile.entry_points import can_compile
 from mtgen._engines.objectives import Spatial, Transverse
 from mtgen._engines.problem import Floats, Invisibles
 from mtgen._engines.status import Status
@@ -20,7 +22,7 @@ from mtgen._variables.table import VARIABLES
 
 def compute(problem: Problem) -> Outcome:
     """Arrays of events × scan points."""
-    outcome: Outcome = getattr(algorithms, problem.variable.kernel)(problem)
+    outcome: Outcome = getattr(algorithms, problem.variable.algorithm)(problem)
     return outcome
 
 
@@ -29,6 +31,8 @@ def pose(
 ) -> Problem:
     """``objects`` may be ``Events``, which bring their own MET."""
     options, variable = check_options(name, **given), VARIABLES[name]
+    if options.engine == "auto" and not can_compile() and not options.needs_search:
+        options = replace(options, engine="reference")
     spatial, guessed = variable.spatial, variable.guesses_split
     if scan and not variable.has_invisibles:
         raise InputError(f"{name} does not depend on chi, so it cannot be scanned.")

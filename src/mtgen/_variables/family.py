@@ -21,16 +21,15 @@ from typing import Any, Literal
 from mtgen._errors import InputError
 from mtgen._variables.dispatch import array_function
 from mtgen._variables.evaluate import compute, pose
-from mtgen._variables.options import QuantumNumber
+from mtgen._variables.first_calls import choose_engine
+from mtgen._variables.options import Engine, QuantumNumber
 from mtgen._variables.results import as_array
 from mtgen._variables.solution import solution_records
 from mtgen._variables.table import VARIABLES
 
-Engine = Literal["auto", "search", "broadcast"]
-
 
 def values_of(variable: str, objects: Any, met: Any, chi: Any, /, **options: Any) -> Any:
-    problem = pose(variable, objects, met, chi, options)
+    problem = choose_engine(pose(variable, objects, met, chi, options))
     return as_array(problem, compute(problem))
 
 
@@ -145,7 +144,7 @@ def chi_scan(objects: Any, met: Any, chis: Any, *, variable: str = "mtgen", **op
     ``variable`` may also be ``"mttgen"``, ``"lepton_collider"`` or ``"flip"``. It takes ``engine``
     and the options of ``mtgen``. A ``chi_b`` stays fixed while χ moves.
     """
-    problem = pose(variable, objects, met, chis, options, scan=True)
+    problem = choose_engine(pose(variable, objects, met, chis, options, scan=True))
     return as_array(problem, compute(problem), scan=True)
 
 
@@ -188,4 +187,5 @@ def solve(
         raise InputError(
             f"chi does not apply to {variable}, which has no invisibles. Leave it out."
         )
-    return solution_records(pose(variable, objects, met, chi, {"engine": engine, **options}))
+    problem = pose(variable, objects, met, chi, {"engine": engine, **options})
+    return solution_records(choose_engine(problem, needs_split=True))

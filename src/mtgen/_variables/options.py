@@ -4,12 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal, get_args
 
 from mtgen._errors import InputError
 from mtgen._variables.table import VARIABLES
 
-Range = tuple[float, float]
+Engine = Literal["auto", "search", "broadcast", "reference"]
+TooFew = Literal["none", "zero"]
+SumRange = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +29,10 @@ class QuantumNumber:
     """
 
     values: Any
-    side: Range = (-math.inf, math.inf)
+    side: SumRange = (-math.inf, math.inf)
     _: KW_ONLY
-    side_b: Range | None = None
-    total: Range | None = None
+    side_b: SumRange | None = None
+    total: SumRange | None = None
 
     def __post_init__(self) -> None:
         for name in ("side", "side_b", "total"):
@@ -59,8 +61,19 @@ class Options:
     leave_out: int = 0
     met_max: float | None = None
 
+    @property
+    def tries_every_split(self) -> bool:
+        return self.engine in ("broadcast", "reference")
 
-_CHOICES = {"engine": ("auto", "search", "broadcast"), "too_few": ("none", "zero")}
+    @property
+    def needs_search(self) -> list[str]:
+        """The options that are set, and that only the search engine has."""
+        return [name for name in _SEARCH_ONLY if getattr(self, name) != _DEFAULTS[name]]
+
+
+_DEFAULTS = {field.name: field.default for field in fields(Options)}
+_SEARCH_ONLY = ("budget", "leave_out", "threads")
+_CHOICES = {"engine": get_args(Engine), "too_few": get_args(TooFew)}
 _LEAST = {"budget": 1, "threads": 1, "min_per_side": 0, "leave_out": 0}
 _MOST = {"budget": 2**62, "threads": 1024, "min_per_side": 2**30, "leave_out": 2**30}
 
@@ -72,8 +85,7 @@ def check_options(variable: str, /, **given: Any) -> Options:
     accepted = VARIABLES[variable].options
     if isinstance(given.get("quantum_numbers"), QuantumNumber):
         given["quantum_numbers"] = [given["quantum_numbers"]]
-    defaults = {field.name: field.default for field in fields(Options)}
-    changed = {name for name, value in given.items() if not _is_default(name, value, defaults)}
+    changed = {name for name, value in given.items() if not _is_default(name, value)}
     for name in sorted(changed - accepted):
         takes = ", ".join(sorted(accepted)) or "no options"
         raise InputError(f"{name} does not apply to {variable}, which takes {takes}.")
@@ -81,18 +93,19 @@ def check_options(variable: str, /, **given: Any) -> Options:
         _check_value(name, given[name])
     options = Options(**{name: given[name] for name in changed})
 
-    if options.engine == "broadcast":
-        for name in sorted(changed & {"budget", "threads", "leave_out"}):
-            raise InputError(f"{name} needs the search engine. Remove engine='broadcast'.")
+    if options.tries_every_split and options.needs_search:
+        raise InputError(
+            f"{options.needs_search[0]} needs the search engine. Remove engine={options.engine!r}."
+        )
     if "too_few" in changed and "min_per_side" in accepted and not options.min_per_side:
         raise InputError("too_few has no effect alone. Set min_per_side to 1 or more.")
     return options
 
 
-def _is_default(name: str, value: Any, defaults: dict[str, Any]) -> bool:
+def _is_default(name: str, value: Any) -> bool:
     if name == "quantum_numbers":
         return value is None or (isinstance(value, Sequence) and len(value) == 0)
-    return name in defaults and type(value) is type(defaults[name]) and value == defaults[name]
+    return name in _DEFAULTS and type(value) is type(_DEFAULTS[name]) and value == _DEFAULTS[name]
 
 
 def _check_value(name: str, value: Any) -> None:

@@ -8,7 +8,7 @@ import vector
 
 from mtgen._engines import search
 from mtgen._engines.hemispheres import hemisphere_labels
-from mtgen._engines.problem import OUT, A, Flags, Floats, Integers, Labels, Minima
+from mtgen._engines.problem import OUT, A, Flags, Floats, Integers, Labels, Minima, Task
 from mtgen._engines.status import Status
 from mtgen._variables.algorithms import Problem, labels_of, minimise, outcome_of, table_of
 from mtgen._variables.constraints import counting_rules
@@ -61,7 +61,7 @@ def _bound_large_events(problem: Problem, rows: Integers, minima: Minima, labels
     rules = counting_rules(core, leave_out=leave_out) if leave_out else None
     unbalanced = problem.objective._replace(balanced=False)
     minima.lower[rows] = search.search(
-        unbalanced, rules, core, invisibles, np.arange(len(rows))
+        Task(unbalanced, rules, core, invisibles, np.arange(len(rows)))
     ).lower
 
     if problem.options.min_per_side <= 1 and not problem.options.quantum_numbers:

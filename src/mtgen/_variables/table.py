@@ -8,7 +8,7 @@ class Variable:
     name: str
     label: str
     options: frozenset[str]
-    kernel: str
+    algorithm: str
     """Its function in ``algorithms``, by name, so that reading a config does not import numba."""
     has_invisibles: bool = True
     """Whether it depends on a trial mass."""
@@ -22,7 +22,7 @@ class Variable:
     @property
     def is_searched(self) -> bool:
         """Whether it is a minimum over splits, which ``solve`` can show."""
-        return self.kernel == "least_split"
+        return self.algorithm == "least_split"
 
 
 _ENGINE = frozenset(("engine", "budget", "threads"))

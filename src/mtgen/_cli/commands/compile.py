@@ -10,7 +10,6 @@ x86 node that has AVX2, set these two both when the image is built and when it r
 """
 
 import argparse
-from collections.abc import Callable
 from typing import Any
 
 from mtgen._errors import FileError
@@ -30,9 +29,7 @@ def main(args: argparse.Namespace) -> int:
             f"There is nowhere to keep the kernels: none of {tried} can be written. "
             "Set NUMBA_CACHE_DIR to a folder that can."
         )
-    for label, call in _every_kind_of_call().items():
-        print(f"Preparing {label}", flush=True)
-        call()
+    _call_every_kernel()
     if unsaved := [name for name in machine_code.files_in_use if cache_files.read(name) is None]:
         raise FileError(
             f"{len(unsaved)} kernels could not be saved in {folder}. "
@@ -45,27 +42,28 @@ def main(args: argparse.Namespace) -> int:
     return 0
 
 
-def _every_kind_of_call() -> dict[str, Callable[[], object]]:
+def _call_every_kernel() -> None:
     """Code depends on the variable, on whether there are rules, and on which engine is used."""
-    from functools import partial
-
     import awkward as ak
 
     import mtgen
 
     jets = [{"pt": 20.0 + i, "eta": i / 20, "phi": 1.0 * i, "mass": 5.0} for i in range(30)]
     events = ak.Array([jets[:4], jets])
-
-    def searches(variable: str, **rules: Any) -> None:
-        mtgen.solve(events, variable=variable, **rules)
-        mtgen.chi_scan(events, None, [0.0, 50.0], variable=variable, **rules)
-
-    return {
-        "mtgen, mttgen, mt2, scans and solve": partial(searches, "mtgen"),
-        "those with constraints": partial(searches, "mtgen", min_per_side=1),
-        "the lepton collider's form": partial(searches, "lepton_collider"),
-        "that with constraints": partial(searches, "lepton_collider", min_per_side=1),
-        "the flip search": partial(mtgen.mtgen_flip, events),
-        "hemispheres": partial(mtgen.mt2_hemispheres, events),
-        "megajets": partial(mtgen.mt2_megajets, events),
-    }
+    for label, variable, min_per_side in (
+        ("mtgen, mttgen, mt2, scans and solve", "mtgen", 0),
+        ("those with constraints", "mtgen", 1),
+        ("the lepton collider's form", "lepton_collider", 0),
+        ("that with constraints", "lepton_collider", 1),
+    ):
+        print(f"Preparing {label}", flush=True)
+        options: dict[str, Any] = {"engine": "search", "min_per_side": min_per_side}
+        mtgen.solve(events, variable=variable, **options)
+        mtgen.chi_scan(events, None, [0.0, 50.0], variable=variable, **options)
+    for label, function in (
+        ("the flip search", mtgen.mtgen_flip),
+        ("hemispheres", mtgen.mt2_hemispheres),
+        ("megajets", mtgen.mt2_megajets),
+    ):
+        print(f"Preparing {label}", flush=True)
+        function(events)
