@@ -146,3 +146,17 @@ def test_workers_that_die_on_every_task_are_reported_at_once():
     with started_dask(RunSettings(), 1) as pool:
         outcomes = run_tasks(pool, raise_signals, [[signal.SIGKILL]] * 1000, retries=0)
         assert any(outcome.given_up for outcome in outcomes)
+
+
+@pytest.mark.parametrize("executor", ["futures", "dask"])
+def test_sigterm_while_the_workers_start_gives_no_traceback(executor, inputs, tmp_path):
+    with start(inputs, tmp_path, executor, workers=2) as client:
+        # The first child is multiprocessing's resource tracker.
+        wait_until(lambda: len(psutil.Process(client.pid).children()) > 1)
+        children = psutil.Process(client.pid).children()
+        client.terminate()
+        _, errors = client.communicate(timeout=120)
+        wait_until(lambda: all(map(has_ended, children)), seconds=60)
+    assert client.returncode == 130
+    assert errors.strip().endswith("again to resume.")
+    assert "Traceback" not in errors
