@@ -9,6 +9,7 @@ from samples.runs import (
     assert_same_histograms,
     result_of,
     run_here,
+    stop_after,
     write_config,
     write_nano,
 )
@@ -18,24 +19,12 @@ from mtgen._running import checkpoints
 FLAGS = ("--chunk-size", 40, "--per-event")
 
 
-def stop(monkeypatch, tasks, output, *words):
-    """Start a run that meets Ctrl-C once so many tasks are finished."""
-    save = checkpoints.Checkpoints.save
-
-    def save_and_stop(self, *task):
-        save(self, *task)
-        if len(self.done) == tasks:
-            raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch:
-        patch.setattr(checkpoints.Checkpoints, "save", save_and_stop)
-        assert run_here(output, *words) == 130
-
-
 @pytest.fixture
 def stopped(tmp_path, monkeypatch):
     """A run on 200 events that met Ctrl-C after three tasks of 40."""
-    stop(monkeypatch, 3, tmp_path / "out", write_nano(tmp_path / "a.root", 200, 1).path, *FLAGS)
+    stop_after(
+        3, monkeypatch, tmp_path / "out", write_nano(tmp_path / "a.root", 200, 1).path, *FLAGS
+    )
     return tmp_path / "out" / ".mtgen-checkpoints"
 
 
@@ -121,15 +110,15 @@ class Analysis:
         self.weights = {name: write_nano(Path(name), 80, ord(name)).weights for name in "ab"}
         write_config(Path("run.yaml"), samples={"a": ["a"], "b": ["b"]})
 
-    def run(self, factor, *, stop_after=None, chunk_size=20):
+    def run(self, factor, *, tasks=None, chunk_size=20):
         output = {"name": "sf", "type": "real"}
         correction = {"name": "sf", "version": 1, "inputs": [], "output": output, "data": factor}
         write_config(Path("sf.json"), schema_version=2, corrections=[correction])
         Path("scale_factor.py").write_text(f"FACTOR = {factor}")
         sys.modules.pop("scale_factor", None)
         words = ("run.yaml", "--processor", "mine.py:Corrected", "--chunk-size", chunk_size)
-        if stop_after:
-            return stop(self.monkeypatch, stop_after, "out", *words)
+        if tasks:
+            return stop_after(tasks, self.monkeypatch, "out", *words)
         return result_of(Path("out"), *words)
 
     def assert_weighted(self, result, factors):
@@ -149,7 +138,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("way", WAYS_TO_READ_A_FACTOR)
 def test_a_scale_factor_that_changed_since_the_stop_is_never_mixed(way, monkeypatch, capsys):
     analysis = Analysis(monkeypatch, *WAYS_TO_READ_A_FACTOR[way])
-    analysis.run(0.5, stop_after=3)
+    analysis.run(0.5, tasks=3)
     result = analysis.run(0.5001)
     analysis.assert_weighted(result, [0.5001, 0.5001])
     assert result.summary["work"]["events_from_checkpoints"] == 0
@@ -159,7 +148,7 @@ def test_a_scale_factor_that_changed_since_the_stop_is_never_mixed(way, monkeypa
 @pytest.mark.usefixtures("in_empty_folder")
 def test_an_unchanged_subclass_resumes_and_a_broken_one_costs_no_checkpoint(monkeypatch):
     analysis = Analysis(monkeypatch, *WAYS_TO_READ_A_FACTOR["module in a method"])
-    analysis.run(0.5, stop_after=3)
+    analysis.run(0.5, tasks=3)
     Path("scale_factor.py").write_text("FACTOR = typo")
     sys.modules.pop("scale_factor")
     words = ("run.yaml", "--processor", "mine.py:Corrected", "--chunk-size", 20)
@@ -173,7 +162,7 @@ def test_an_unchanged_subclass_resumes_and_a_broken_one_costs_no_checkpoint(monk
 def test_a_change_that_only_a_later_sample_shows_starts_all_afresh(monkeypatch):
     only_b = "factor = __import__('scale_factor').FACTOR ** (events.metadata['dataset'] == 'b')"
     analysis = Analysis(monkeypatch, "", only_b)
-    analysis.run(0.5, stop_after=3)
+    analysis.run(0.5, tasks=3)
     result = analysis.run(2.0)
     analysis.assert_weighted(result, [1, 2])
     assert result.summary["work"]["events_from_checkpoints"] == 0
@@ -183,9 +172,9 @@ def test_a_change_that_only_a_later_sample_shows_starts_all_afresh(monkeypatch):
 def test_the_checkpoints_of_each_earlier_start_are_checked(monkeypatch):
     analysis = Analysis(monkeypatch, *WAYS_TO_READ_A_FACTOR["json at import"])
     # Entries 0 to 30 and 30 to 60 of each sample, then its last 20, which chunks of 20 also have.
-    analysis.run(0.5, stop_after=6, chunk_size=30)
+    analysis.run(0.5, tasks=6, chunk_size=30)
     stale = {path: path.read_bytes() for path in Path("out").rglob("*.checkpoint")}
-    analysis.run(2.0, stop_after=4)
+    analysis.run(2.0, tasks=4)
     for path, content in stale.items():
         path.write_bytes(content)
     analysis.assert_weighted(analysis.run(2.0), [2, 2])

@@ -83,7 +83,8 @@ class Run:
 
     def ending(self, client, code):
         screen = client.communicate(timeout=600)[0]
-        assert client.returncode == code, screen
+        # A last Ctrl-C may meet Python on its way out. A shell shows that as 130 too.
+        assert client.returncode in ((code, -signal.SIGINT) if code == 130 else (code,)), screen
         assert "ZeroDivisionError" in screen or "Traceback" not in screen, screen
         # Left alone, 100 jobs that wait a minute for their scheduler would stay for an hour.
         wait_until(lambda: not self.pool.queue(), seconds=30, pause=0.5)

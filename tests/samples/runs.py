@@ -14,6 +14,7 @@ from oracles.brute_force import brute_mtgen
 
 from mtgen import load
 from mtgen._cli.main import main
+from mtgen._running.checkpoints import Checkpoints
 
 COMMAND = [sys.executable, "-c", "from mtgen._cli.main import main; raise SystemExit(main())"]
 BASKET = 100
@@ -32,8 +33,11 @@ class Written:
         return brute_mtgen(jets, self.met if measured else None, chi)
 
 
-def write_nano(path, events, seed, *, runs_sum=None, weighted=True, with_met=True):
-    """Two to five jets an event. Weights are multiples of 1/4, so that their sums are exact."""
+def write_nano(path, events, seed, *, runs_sum=None, weighted=True, with_met=True, points=()):
+    """Two to five jets an event. Weights are multiples of 1/4, so that their sums are exact.
+
+    The events take turns among the `points` of a scan, such as "600_1". Each has `runs_sum`.
+    """
     rng = np.random.default_rng(seed)
     counts = rng.integers(2, 6, events)
     pt = 15 + rng.exponential(60, counts.sum())
@@ -51,6 +55,8 @@ def write_nano(path, events, seed, *, runs_sum=None, weighted=True, with_met=Tru
     branches["Jet"] = jets
     branches |= {"MET_pt": met_pt, "MET_phi": met_phi} if with_met else {}
     branches |= {"genWeight": weights.astype("f4")} if weighted else {}
+    for turn, point in enumerate(points):
+        branches[f"GenModel_T2tt_{point}"] = np.arange(events) % len(points) == turn
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("w+b") as sink, uproot.recreate(sink) as file:
         types = {k: v.type.content if k == "Jet" else v.dtype for k, v in branches.items()}
@@ -58,8 +64,9 @@ def write_nano(path, events, seed, *, runs_sum=None, weighted=True, with_met=Tru
         for start in range(0, events, BASKET):
             tree.extend({k: v[start : start + BASKET] for k, v in branches.items()})
         if runs_sum is not None:
-            runs = file.mktree("Runs", {"genEventSumw": "f8"})
-            runs.extend({"genEventSumw": np.array([runs_sum])})
+            names = [f"genEventSumw_T2tt_{point}" for point in points] or ["genEventSumw"]
+            runs = file.mktree("Runs", dict.fromkeys(names, "f8"))
+            runs.extend(dict.fromkeys(names, np.array([runs_sum])))
     size, angle = met_pt.astype("f8"), met_phi.astype("f8")
     met = np.stack([size * np.cos(angle), size * np.sin(angle)], axis=-1)
     return Written(path, jets, met, weights)
@@ -92,6 +99,20 @@ def run_here(output, *words):
 def result_of(output, *words):
     assert run_here(output, *words) == 0
     return load(output)
+
+
+def stop_after(tasks, monkeypatch, output, *words):
+    """Start a run that meets Ctrl-C once so many tasks are finished."""
+    save = Checkpoints.save
+
+    def save_and_stop(self, *task):
+        save(self, *task)
+        if len(self.done) == tasks:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Checkpoints, "save", save_and_stop)
+        assert run_here(output, *words) == 130
 
 
 def per_event(output):

@@ -4,10 +4,11 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import awkward as ak
 
+from mtgen._analysis.processor import MTGenProcessor
 from mtgen._config.config import parse_config
 from mtgen._config.loading import ConfigSource, load_config
 from mtgen._config.samples import absolute_path
@@ -18,15 +19,18 @@ from mtgen._running.inputs import list_files
 from mtgen._running.run import run_config
 from mtgen._running.saving import save_output
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 PathLike = str | os.PathLike[str]
 
 
 def run(
     config: ConfigSource,
     output: PathLike = "mtgen-output",
-    processor: Any = None,
+    processor: MTGenProcessor | type[MTGenProcessor] | str | None = None,
     *,
-    client: Any = None,
+    client: "Client | None" = None,
     overwrite: bool = False,
 ) -> Result:
     """Do what ``mtgen run`` does, and return the result. A stopped run resumes when called again.
@@ -35,8 +39,22 @@ def run(
         config: the path of a config, or a dict of its keys.
         output: the folder to write.
         processor: a subclass of ``MTGenProcessor``, an instance of one, or ``"FILE.py:Class"``.
-        client: a dask ``Client`` of your own, to use in the place of the config's executor.
+        client: a dask ``Client`` of your own, in place of the config's executor, workers,
+            scheduler, batch and tls.
         overwrite: replace a finished result in ``output``.
+
+    Raises ``MTGenError`` for a bad config, file or cluster, and warns with ``MTGenWarning``.
+    Workers do not run your script again, so it needs no ``if __name__ == "__main__":``.
+
+    Example:
+        >>> import awkward as ak, mtgen
+        >>> jets = {"pt": [300.0, 200.0], "eta": [0.0, 1.0], "phi": [0.0, 2.0], "mass": [0.0, 0.0]}
+        >>> columns = {f"Jet_{name}": [values] * 10 for name, values in jets.items()}
+        >>> _ = ak.to_parquet(ak.Array(columns), "jets.parquet")
+        >>> config = {"samples": {"toy": ["jets.parquet"]}, "run": {"plots": False}}
+        >>> mtgen.run(config, "result")["toy"]["events_filled"]
+        Executor: iterative...
+        10
     """
     if client is not None:
         from mtgen._running.clusters import check_client
@@ -49,7 +67,11 @@ def run(
 
 
 def save(
-    output: Any, directory: PathLike, config: ConfigSource | None = None, *, overwrite: bool = False
+    output: Mapping[str, Any] | tuple[Any, ...],
+    directory: PathLike,
+    config: ConfigSource | None = None,
+    *,
+    overwrite: bool = False,
 ) -> Result:
     """Write what your own ``Runner`` returned as the folder that ``mtgen run`` would write.
 
@@ -59,6 +81,18 @@ def save(
         config: a path or a dict, with ``luminosity_fb`` and each dataset under ``samples``. The
             output knows the processor's own settings, and the config must not contradict them.
         overwrite: replace a finished result in ``directory``.
+
+    Example:
+        >>> import awkward as ak, mtgen
+        >>> jets = {"pt": [300.0, 200.0], "eta": [0.0, 1.0], "phi": [0.0, 2.0], "mass": [0.0, 0.0]}
+        >>> columns = {f"Jet_{name}": [values] * 10 for name, values in jets.items()}
+        >>> _ = ak.to_parquet(ak.Array(columns), "jets.parquet")
+        >>> (events,) = mtgen.read_events("jets.parquet", "toy")
+        >>> output = mtgen.MTGenProcessor().process(events)
+        >>> config = {"samples": {"toy": {"cross_section_pb": 2}}, "luminosity_fb": 3}
+        >>> result = mtgen.save(output, "result", config | {"run": {"plots": False}})
+        >>> result["toy"]["mtgen"].sum().value
+        6000.0
     """
     return _warned(save_output(output, _folder(directory), load_config(config or {}), overwrite))
 
@@ -77,6 +111,14 @@ def read_events(
         dataset: the name under which ``process`` returns their output.
         chunk_size: the most events in a chunk.
         input: the keys of the config's ``input`` block, for files that need them.
+
+    Example:
+        >>> import awkward as ak, mtgen
+        >>> jets = {"pt": [300.0, 200.0], "eta": [0.0, 1.0], "phi": [0.0, 2.0], "mass": [0.0, 0.0]}
+        >>> columns = {f"Jet_{name}": [values] * 10 for name, values in jets.items()}
+        >>> _ = ak.to_parquet(ak.Array(columns), "jets.parquet")
+        >>> [len(events) for events in mtgen.read_events("jets.parquet", chunk_size=4)]
+        [4, 4, 2]
     """
     sample = {"files": files, "input": input or {}}
     config = parse_config({"samples": {dataset: sample}, "run": {"chunk_size": chunk_size}})

@@ -10,7 +10,7 @@ from mtgen._errors import ConfigError
 from mtgen._io.info import Span
 from mtgen._results.finished_run import FinishedRun
 from mtgen._results.normalisation import check_scalable
-from mtgen._running.fileset import expand
+from mtgen._running.fileset import check_files, expand
 from mtgen._running.plan import Input, Listed, Piece, pieces_of
 
 
@@ -54,14 +54,8 @@ def check_samples(config: Config, inputs: Sequence[Input]) -> list[str]:
     warnings = [notice for source in inputs for notice in source.info.notices]
     warnings += doubtful_inputs(config, [(source.sample, source.info) for source in inputs])
     for name, own in by_sample(inputs).items():
-        _refuse_copies(config, name, own)
+        warnings += check_files(name, config.samples[name], [source.info for source in own])
         check_scalable(config, name, [source.record(()) for source in own])
-        weighted = {s.info.layout.has_weights: s.info.path for s in own if s.info.entries}
-        if len(weighted) > 1 and not config.samples[name].is_data:
-            warnings.append(
-                f"sample {name!r} mixes weighted events ({weighted[True]}) with events of "
-                f"weight 1 ({weighted[False]}). They likely belong in separate samples."
-            )
     return warnings
 
 
@@ -78,15 +72,3 @@ def pieces_to_read(
             left[source.sample] -= stop - start
             pieces += pieces_of(source, [Span(start, stop)], config.run.chunk_size)
     return pieces
-
-
-def _refuse_copies(config: Config, name: str, inputs: Sequence[Input]) -> None:
-    # A file with no events still adds its Runs tree to the normalisation.
-    empty_files_count = config.samples[name].sum_of_weights == "runs"
-    first_path: dict[str, str] = {}
-    for info in (source.info for source in inputs if source.info.entries or empty_files_count):
-        if first_path.setdefault(info.identity, info.path) != info.path:
-            raise ConfigError(
-                f"sample {name!r} lists the same file twice: {info.path} is a copy of "
-                f"{first_path[info.identity]}, so its events would count twice. List it once."
-            )

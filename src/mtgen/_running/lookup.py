@@ -1,7 +1,7 @@
 """Single events as the analysis saw them: from a result's per-event files, or analysed again."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from mtgen._errors import InputError
 from mtgen._io.files import describe
 from mtgen._results.finished_run import FinishedRun
 from mtgen._results.per_event import to_parquet
-from mtgen._running.inputs import list_files, pieces_to_read, resolve_choices
+from mtgen._running.inputs import by_sample, list_files, pieces_to_read, resolve_choices
 from mtgen._running.plan import Input
 from mtgen._running.subclass import configured_processor
 from mtgen._running.worker import process_piece
@@ -46,7 +46,7 @@ class Wanted:
             places = [x for x in places if x[1] in whole or x[1].endswith(f"/{self.file}")]
         if not places:
             raise InputError(f"No file of these samples is named {self.file}. Check --file.")
-        if self.entry is not None and len(places) > 1:
+        if self.entry is not None and len({file for _, file in places}) > 1:
             raise InputError(
                 f"Entries count from 0 in each file. Give --sample or --file:{_listed(places)}"
             )
@@ -76,7 +76,9 @@ def analysed_events(config: Config, named: Any, wanted: Wanted) -> tuple[list[Ev
     """By the processor, in the chunks of a run, but in this process. Also the resolved config."""
     processor, config = configured_processor(named, config)
     listed = list_files(config)
-    places = set(wanted.among([(file.sample, file.path) for file in listed]))
+    scan = _scan_of(wanted.sample, config)
+    in_files = replace(wanted, sample=scan) if scan else wanted
+    places = set(in_files.among([(file.sample, file.path) for file in listed]))
     settings = config.run.model_copy(update={"split": True})
     inputs = [
         Input(file.sample, describe(file.path, file.options, settings.timeout), file.options)
@@ -85,6 +87,10 @@ def analysed_events(config: Config, named: Any, wanted: Wanted) -> tuple[list[Ev
     ]
     config = resolve_choices(config, inputs).model_copy(update={"run": settings})
     processor._configure(config, in_a_run=True)
+    expanded = _with_points(config, inputs)
+    if scan and wanted.sample not in expanded.samples:
+        points = list(expanded.samples)
+        raise InputError(f"There is no sample {wanted.sample!r}. Choose from: {points}.")
 
     def tables() -> Iterator[Any]:
         for piece in pieces_to_read(config, inputs):
@@ -92,9 +98,32 @@ def analysed_events(config: Config, named: Any, wanted: Wanted) -> tuple[list[Ev
                 continue
             for _, rows in process_piece(processor, piece, settings):
                 assert rows is not None
-                yield pq.ParquetFile(pa.BufferReader(to_parquet([rows]))).read()
+                table = pq.ParquetFile(pa.BufferReader(to_parquet([rows]))).read()
+                if scan:
+                    table = table.filter(pc.field("sample") == wanted.sample)
+                if config.samples[rows.sample].point:  # The file's other events have blank rows.
+                    table = table.take(pa.array([n for x in rows.parts for n in x["entry"]], "i8"))
+                yield table
 
-    return _pick(tables(), wanted, config), config
+    return _pick(tables(), wanted, expanded), expanded
+
+
+def _scan_of(name: str | None, config: Config) -> str | None:
+    """The scan that this would be a point of."""
+    if name is None or name in config.samples:
+        return None
+    scans = (key for key, sample in config.samples.items() if sample.scan)
+    return max((key for key in scans if name.startswith(f"{key}_")), key=len, default=None)
+
+
+def _with_points(config: Config, inputs: Sequence[Input]) -> Config:
+    """Only the samples of these files, with each scan replaced by its points."""
+    flags = {
+        name: [flag for source in own for flag in source.info.points]
+        for name, own in by_sample(inputs).items()
+    }
+    samples = {name: config.samples[name] for name in flags}
+    return config.model_copy(update={"samples": samples, "groups": {}}).with_points(flags)
 
 
 def _pick(tables: Iterator[Any], wanted: Wanted, config: Config) -> list[Event]:

@@ -1,10 +1,8 @@
 """What runs on a worker. It writes nothing: all that it makes goes back to the client."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from mtgen._analysis.cutflow import count_dropped
 from mtgen._analysis.processor import MTGenProcessor
 from mtgen._config.run_settings import RunSettings
 from mtgen._errors import FileError, MTGenError, ProcessorError
@@ -15,7 +13,7 @@ from mtgen._io.info import FileInfo, Span
 from mtgen._results.archive import WHAT_IS_STORED, pack, unstorable
 from mtgen._results.per_event import Rows, to_parquet
 from mtgen._results.result import Output, add
-from mtgen._running.plan import Listed, Piece
+from mtgen._running.plan import Input, Listed, Piece
 from mtgen._running.retries import Report
 from mtgen._running.shipping import ShippedProcessor
 from mtgen._running.subclass import reporting_user_errors
@@ -105,7 +103,7 @@ def process_piece(
     events = 0
     for chunk in read(info, piece.span, options, settings.chunk_size, settings.timeout):
         chunk.rows = [] if settings.writes_events else None
-        sums = process_chunk(processor, sample, chunk)
+        sums = _process_chunk(processor, piece.input, chunk)
         events += len(chunk)
         if chunk.rows is None:
             yield sums, None
@@ -121,31 +119,46 @@ def process_piece(
         )
 
 
-def process_chunk(processor: MTGenProcessor, sample: str, chunk: Chunk) -> Output:
-    """What ``process`` makes of the chunk, checked to be fit for adding and storing."""
-    own, name, facts = processor._config.samples[sample], type(processor).__name__, chunk.metadata
+def _process_chunk(processor: MTGenProcessor, source: Input, chunk: Chunk) -> Output:
+    """What ``process`` makes of the chunk: sums under the sample's name, or under its points'."""
+    sample = source.sample
+    own, facts = processor._config.samples[sample], chunk.metadata
     facts |= {"is_data": own.is_data} | (own.metadata or {}) | facts | {"dataset": sample}
+    if type(processor) is MTGenProcessor:
+        return processor.process(chunk)
+    name = type(processor).__name__
     where = f"{facts['filename']}, entries {facts['entrystart']} up to {facts['entrystop']}"
-    is_ours = type(processor) is MTGenProcessor
-    with (
-        nullcontext()
-        if is_ours
-        else reporting_user_errors(f"{name} on {where},", facts["filename"])
-    ):
+    with reporting_user_errors(f"{name} on {where},", facts["filename"]):
         output = processor.process(chunk.for_user() if processor._overrides("process") else chunk)
-    if not isinstance(output, Mapping) or not isinstance(output.get(sample, {}), dict):
-        raise ProcessorError(f"{name}.process must return {{dataset: {{...}}}}, as ours does.")
-    if beside := [key for key in output if key != sample]:
-        raise ProcessorError(
-            f"{name}.process returns {beside[0]!r} beside its dataset, which a result cannot hold. "
-            "Put it into output[events.metadata['dataset']]."
-        )
-    sums = dict(output.get(sample, {}))
-    if refused := [] if is_ours else unstorable(sums):
-        raise ProcessorError(f"{name}.process returns {refused[0][1]}. {WHAT_IS_STORED}")
-    if sums.get("events_read") != len(chunk):
-        count_dropped(sums, **processor._totals(chunk))
-    return {sample: sums}
+    points = processor._config.points_of(sample, source.info.points) if own.scan else {}
+    _check_output(output, name, sample, points)
+    outputs = {key: dict(sums) for key, sums in output.items()}
+    processor._complete(outputs, chunk)
+    return outputs
+
+
+def _check_output(
+    output: object, processor_name: str, sample: str, points: Collection[str]
+) -> None:
+    """Refuse what a subclass returns, if it could not be added up and stored."""
+    method, samples = f"{processor_name}.process", {sample, *points}
+    if not isinstance(output, Mapping) or not all(
+        isinstance(sums, dict) for key, sums in output.items() if key in samples
+    ):
+        raise ProcessorError(f"{method} must return {{dataset: {{...}}}}, as ours does.")
+    for key, sums in output.items():
+        if key not in samples:
+            raise ProcessorError(
+                f"{method} returns {key!r} beside its dataset, which a result cannot hold. "
+                "Put it into output[events.metadata['dataset']]."
+            )
+        if points and key == sample and sums and "events_read" not in sums:
+            raise ProcessorError(
+                f"{method} returns {next(iter(sums))!r} for the scan {sample!r} as a whole, but a "
+                "result holds only its points. Put it into the entry of each point."
+            )
+        if refused := unstorable(sums):
+            raise ProcessorError(f"{method} returns {refused[0][1]}. {WHAT_IS_STORED}")
 
 
 def _for_the_client(error: MTGenError) -> MTGenError:

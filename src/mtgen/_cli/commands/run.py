@@ -1,6 +1,10 @@
 """Fill MTGEN histograms from event files, or from a config that lists them.
 
-Flags override the config. A run that was stopped resumes when the same command is given again.
+Flags override the config, including a sample's own chi. A run that was stopped resumes when the
+same command is given again.
+
+The exit code is 0 for a finished run, even with warnings or files skipped on request. It is 1 for
+an error, 2 for a command line that cannot be parsed, and 130 after Ctrl-C, SIGTERM or SIGHUP.
 """
 
 import argparse
@@ -27,7 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "inputs",
         nargs="+",
         metavar="CONFIG | FILE",
-        help="one config (.yaml, .yml or .json), or files, globs and URLs that form one sample",
+        help="one config (.yaml, .yml or .json), or files, globs and URLs that form one sample. "
+        "A path that exists is taken as it is. Otherwise *, ?, [...] and ** are wildcards (in a "
+        "URL only *), and a pattern that matches nothing is an error",
     )
     add_output_flags(parser, default="mtgen-output")
     parser.add_argument(
@@ -53,28 +59,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     physics("--eta-max", type=float, metavar="X", help="the cut on jet |eta| (default 2)")
     work = parser.add_argument_group("work").add_argument
     work("--per-event", action="store_true", default=None, help="also write each event's values")
-    work("--split", action="store_true", default=None, help="and its objects and winning split")
-    work("--max-events", type=count, metavar="N", help="a trial on N events of each sample")
+    work(
+        "--split",
+        action="store_true",
+        default=None,
+        help="also write each event's objects and winning split",
+    )
+    work(
+        "--max-events",
+        type=count,
+        metavar="N",
+        help="a test run on the first N events of each sample",
+    )
     work("--chunk-size", type=count, metavar="N", help="events read at a time (default 100000)")
     work(
         "--executor",
         type=str.lower,
         choices=("iterative", "futures", "dask"),
-        help="default: this process, and local worker processes if the work repays them",
+        help="this process, worker processes, or a dask cluster. The first two ignore the config's "
+        "cluster (default: iterative for a small run, futures for a large one)",
     )
-    work("--workers", type=count, metavar="N", help="worker processes (default: one a core)")
+    work("--workers", type=count, metavar="N", help="worker processes (default: one per core)")
     work("--scheduler", metavar="ADDRESS", help="use a running dask scheduler")
     work(
         "--skip-bad-files",
         action="store_true",
         default=None,
-        help="list what cannot be read, and go on without it",
+        help="list the files that cannot be read, and go on without them",
     )
     work(
         "--only-skipped",
         type=typed_path,
         metavar="DIR",
-        help="do just what the result in DIR skipped; add the two with `mtgen merge`",
+        help="run only what the result in DIR skipped; then add the two with `mtgen merge`",
     )
 
 
@@ -155,16 +172,9 @@ def _config(args: argparse.Namespace) -> "Config":
 
 
 def _overrides(args: argparse.Namespace) -> dict[str, Any]:
-    flags: tuple[str, ...] = (
-        "per_event",
-        "chunk_size",
-        "executor",
-        "workers",
-        "scheduler",
-        "skip_bad_files",
-    )
-    flags += ("split", "max_events")
-    run = _given({flag: getattr(args, flag) for flag in flags} | {"plots": args.plots})
+    flags = ("per_event", "split", "max_events", "chunk_size", "skip_bad_files")
+    flags_of_workers = ("executor", "workers", "scheduler")
+    run = _given({flag: getattr(args, flag) for flag in (*flags, *flags_of_workers, "plots")})
     # These flags set aside the config's cluster, as for a quick test before a batch run.
     if args.executor in ("iterative", "futures"):
         run = {"scheduler": None, "batch": None, "tls": None} | run
