@@ -19,7 +19,7 @@ from mtgen._analysis.provenance import MADE_BY, identity_of, made_by, makers
 from mtgen._analysis.scan import split_samples
 from mtgen._analysis.weighting import generator_weight
 from mtgen._config.config import Config, parse_config
-from mtgen._config.samples import keys_from_metadata
+from mtgen._config.filesets import keys_from_metadata
 from mtgen._errors import MTGenError, MTGenWarning
 from mtgen._io.chunk import Chunk, origin_of
 from mtgen._io.files import as_record
