@@ -1,13 +1,11 @@
-"""What a whole `mtgen run` costs, against the least that any such analysis must do.
+"""What a plain `mtgen run` costs, against the least that any such analysis must do.
 
     python benchmarks/whole_run.py [--folder DIR] [--generated N] [--stored N] [--repeats N]
-                                   [--only-default]
 
 It makes its own input, which stays in DIR for the next time. Each time is the least of the
-repeats, with both sides taken in turn. The default run may use every core, so it is timed by the
-clock, on a machine that must be quiet. The others are CPU seconds of one process. The peers fill
-no histogram and write nothing. Libraries are imported inside functions, so that a new process
-pays only for its own.
+repeats in CPU seconds of one process, with both sides taken in turn. The peers fill no histogram
+and write nothing. Libraries are imported inside functions, so that a new process pays only for
+its own. systematics.py measures an analysis with regions and variations.
 """
 
 import argparse
@@ -25,7 +23,6 @@ CHUNK = 100_000
 CARTESIAN = ("px", "py", "pz", "E")
 POLAR = ("pt", "eta", "phi", "mass")
 BRANCHES = [*(f"Jet_{name}" for name in POLAR), "MET_pt", "MET_phi", "genWeight"]
-WIDE = 700
 
 
 def generate(folder, n_events):
@@ -36,7 +33,7 @@ def generate(folder, n_events):
             sys.exit("The events could not be generated.")
 
 
-def write_stored_jets(path, n_events, n_branches):
+def write_stored_jets(path, n_events, n_branches, seed=1):
     """NanoAOD's branches, with five jets an event on average. All pass the default cuts.
 
     Trigger bits, which nobody reads, make up the number of branches.
@@ -45,7 +42,7 @@ def write_stored_jets(path, n_events, n_branches):
     import numpy as np
     import uproot
 
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(seed)
     with uproot.recreate(path) as file:
         for start in range(0, n_events, CHUNK):
             size = min(CHUNK, n_events - start)
@@ -79,7 +76,6 @@ def read_and_cluster(*files):
     import awkward as ak
     import fastjet
 
-    fastjet._swig.ClusterSequence.set_fastjet_banner_stream(None)
     definition = fastjet.JetDefinition(fastjet.kt_algorithm, 1.0)
     for file in files:
         columns = [f"particles.{name}" for name in (*CARTESIAN, "pdg_id")]
@@ -104,21 +100,6 @@ def read_and_call(file):
         met = ak.zip({"pt": chunk.MET_pt, "phi": chunk.MET_phi})
         mtgen(jets, met, CHI)
         mttgen(jets, met, CHI)
-
-
-def only_read(file):
-    """The peer for the default run."""
-    import uproot
-
-    for _ in uproot.iterate({file: "Events"}, BRANCHES, step_size=CHUNK):
-        pass
-
-
-def default_run(file):
-    from mtgen._cli.main import main
-
-    with tempfile.TemporaryDirectory() as folder:
-        sys.exit(main(["run", file, "-o", f"{folder}/result"]))
 
 
 def run(*arguments):
@@ -159,10 +140,7 @@ def report_memory(file):
     )
 
 
-STEPS = {
-    step.__name__: step
-    for step in (read_and_cluster, read_and_call, only_read, default_run, run, report_memory)
-}
+STEPS = {step.__name__: step for step in (read_and_cluster, read_and_call, run, report_memory)}
 
 
 def warm(step, *arguments):
@@ -191,25 +169,10 @@ def compare(title, peer, files, repeats):
         print(f"  {label:<42}{theirs:>7.2f}s{ours:>7.2f}s{ours / theirs:>8.2f}", flush=True)
 
 
-def compare_default(file, n_events, repeats):
-    def clock_and_cpu(step):
-        start = time.perf_counter()
-        cpu = in_new_process(step, file, capture_output=True)
-        return time.perf_counter() - start, cpu
-
-    clock_and_cpu(default_run)  # fills the caches of numba, matplotlib and the disk
-    rounds = [(*clock_and_cpu(only_read), *clock_and_cpu(default_run)) for _ in range(repeats)]
-    peer, peer_cpu, ours, our_cpu = map(min, zip(*rounds, strict=True))
-    print(f"\n### `mtgen run FILE` with its plots, {n_events:,} events of {WIDE} branches\n")
-    print("| time | uproot only reading, s | the run, s | ratio | target |\n" + "| --- " * 5 + "|")
-    print(f"| by the clock | {peer:.2f} | {ours:.2f} | {ours / peer:.1f}× | at most 4× |")
-    print(f"| CPU, all cores | {peer_cpu:.2f} | {our_cpu:.2f} | {our_cpu / peer_cpu:.1f}× | |\n")
-
-
-def stored_jets(folder, n_events, n_branches=0):
-    path = folder / f"stored-{n_events}-{n_branches}.root"
+def stored_jets(folder, n_events, n_branches=0, seed=1):
+    path = folder / f"stored-{n_events}-{n_branches}-{seed}.root"
     if not path.exists():
-        write_stored_jets(path.with_suffix(".part"), n_events, n_branches)
+        write_stored_jets(path.with_suffix(".part"), n_events, n_branches, seed)
         path.with_suffix(".part").rename(path)
     return str(path)
 
@@ -220,14 +183,8 @@ def main():
     parser.add_argument("--generated", type=int, default=100_000)
     parser.add_argument("--stored", type=int, default=1_000_000)
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--only-default", action="store_true", help="time just the default run")
     options = parser.parse_args()
     options.folder.mkdir(parents=True, exist_ok=True)
-
-    wide = stored_jets(options.folder, options.stored, WIDE)
-    compare_default(wide, options.stored, options.repeats)
-    if options.only_default:
-        return
 
     sample = options.folder / f"sps4-{options.generated}"
     generate(sample, options.generated)

@@ -208,8 +208,9 @@ class Histograms:
         has_bin: Any = True
         step = int(np.prod(histogram.axes.extent[:first]))
         for axis, values in zip(histogram.axes[own], entries.values, strict=True):
-            index = _bin_index(axis, values).astype(np.int64) + axis.traits.underflow
-            if not (axis.traits.underflow and axis.traits.overflow):
+            traits = axis.traits
+            index = _bin_index(axis, values) + np.int64(traits.underflow)
+            if not (traits.underflow and traits.overflow):
                 has_bin = has_bin & (index >= 0) & (index < axis.extent)
             place = place + step * index
             step *= axis.extent
@@ -259,8 +260,9 @@ def _bin_index(axis: Any, values: NDArray[Any]) -> NDArray[np.integer[Any]]:
         known = {category: index for index, category in enumerate(axis)}
         found, inverse = np.unique(values, return_inverse=True)
         return np.array([known.get(value, axis.size) for value in found.tolist()])[inverse]
-    if isinstance(axis, hist.axis.Integer) and not axis.traits.circular:
-        return np.clip(values - axis.edges[0], -1, axis.size) // 1  # type: ignore[no-any-return]
+    if isinstance(axis, hist.axis.Integer):
+        # The axis takes 32-bit integers, and would round -0.5 up or wrap a large number round.
+        values = np.clip(np.floor(values, dtype=np.float64), -(2**30), 2**30)
     return np.asarray(axis.index(values))
 
 
