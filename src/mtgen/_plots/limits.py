@@ -41,7 +41,7 @@ def save_limit_plots(
     prediction: Prediction, scan: MassScan, folder: Path, suffixes: Sequence[str]
 ) -> list[Path]:
     """The mass plane of a grid, or else a figure for each invisible mass that has a line."""
-    heading, lines, paths = heading_of(prediction.result), scan.lines(), []
+    heading, lines, paths = heading_of(prediction), scan.lines(), []
     with house_style():
         figures = {"limit": mass_plane_figure(scan, heading)} if scan.mesh else {}
         for mass, line in () if scan.mesh else lines.items():
