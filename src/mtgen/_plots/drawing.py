@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 # Reading a larger result a second time would cost more time and memory than it saves.
 _MOST_BINS = 5_000_000
+# A program that has these already, such as a notebook, has no wait left to fill.
+_SLOW_IMPORTS = {"awkward", "matplotlib"}
 
 _waiting: list["subprocess.Popen[bytes]"] = []
 
@@ -30,7 +32,7 @@ _waiting: list["subprocess.Popen[bytes]"] = []
 @contextmanager
 def drawing_ahead(wanted: bool) -> Iterator[None]:
     """Within this, ``draw`` uses a process that starts now, if there is a core for it."""
-    is_new_program = not {"matplotlib", "awkward"} & sys.modules.keys()
+    is_new_program = _SLOW_IMPORTS.isdisjoint(sys.modules)
     if wanted and is_new_program and usable_cores() > 1:
         with suppress(OSError):
             _waiting.append(
