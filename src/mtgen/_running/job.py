@@ -1,10 +1,6 @@
 """The two stages that workers take part in: describing files, and analysing their pieces."""
 
-import threading
 from collections.abc import Sequence
-from contextlib import suppress
-from functools import cache
-from importlib import import_module
 from typing import Any
 
 from mtgen._analysis.processor import MTGenProcessor
@@ -120,8 +116,6 @@ class Job:
             for piece, failure in outcome.given_up:
                 self._ledger.could_not_read(piece, failure)
             self._display.advance(_events([*outcome.done, *dict(outcome.given_up)]))
-            if self._settings.plots:
-                _import_plotting_in_background()
 
     def _verify(self, pool: Pool[Any], analyser: Analyser, checkpoints: Checkpoints) -> None:
         """Nothing can list all that a subclass reads, so redo some finished tasks and compare.
@@ -160,17 +154,6 @@ class Job:
 
 def _events(pieces: Sequence[Piece]) -> int:
     return sum(piece.events for piece in pieces)
-
-
-@cache
-def _import_plotting_in_background() -> None:
-    """Only once a task is done, so as not to race with the imports that the analysis needs."""
-
-    def load() -> None:
-        with suppress(Exception):  # It is raised again when the plots are drawn.
-            import_module("mtgen._plots.outputs")
-
-    threading.Thread(target=load).start()
 
 
 def _without_files(config: Config) -> Config:

@@ -103,8 +103,6 @@ def _about_a_test_run(config: Config, tallies: dict[str, Tally]) -> list[str]:
         warning = f"a trial: {read:,} of the {entries:,} events of {name!r} were read."
         if config.is_data(name):
             warning += " Data is not scaled, so it falls short of the simulation."
-        if config.samples[name].scan:
-            warning += " A file holds its mass points in blocks, so their yields may be far off."
         warnings.append(warning)
     return warnings
 

@@ -16,6 +16,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from mtgen._cli.output_flags import add_output_flags, typed_path
+from mtgen._plots.drawing import drawing_ahead
 from mtgen._errors import ConfigError
 
 if TYPE_CHECKING:
@@ -107,7 +108,12 @@ def main(args: argparse.Namespace) -> int:
     with _no_garbage_collection():
         # A mistake in the config is reported before the slow imports.
         config = _config(args)
+    with drawing_ahead(config.run.plots):
+        return _run(config, args)
 
+
+def _run(config: "Config", args: argparse.Namespace) -> int:
+    with _no_garbage_collection():
         from mtgen._cli.result_table import print_result
         from mtgen._results.finished_run import reopen
         from mtgen._running.run import run_config
