@@ -1,4 +1,4 @@
-"""The numbers that stand beside the paper's claims in docs/paper.md."""
+"""The numbers that stand beside the paper's claims in README.md."""
 
 from collections.abc import Iterable, Mapping, Sequence
 

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import hist
 import matplotlib
-import mplhep
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
@@ -22,13 +21,14 @@ COLOURS = {
     "mttgen": ("#1b7837", "#c7e9c0"),
     "meff_half": ("#b35806", "#fee0b6"),
 }
+_SMALL_TYPE = {"font.size": 13, "axes.labelsize": 13}
 _MATHS = {"mathtext.fontset": "stix", "mathtext.default": "it"}
 
 
 def save_spectrum_figure(point: Point, run: Run, path: Path) -> Path:
     """The spectrum, MTGEN and Meff/2 on one mass axis."""
     top = round(1.6 * max(point.spectrum.masses[code] for code in [GLUINO, *LIGHT_SQUARKS]), -2)
-    with house_style(), matplotlib.rc_context(_MATHS):
+    with house_style(), matplotlib.rc_context(_SMALL_TYPE | _MATHS):
         figure = Figure(figsize=(10.5, 6.6))
         figure.subplots_adjust(left=0.08, right=0.985, bottom=0.1, top=0.94, wspace=0.04)
         spectrum, *panels = figure.subplots(1, 3, sharey=True, width_ratios=(1.9, 1, 1))
@@ -47,7 +47,7 @@ def save_spectrum_figure(point: Point, run: Run, path: Path) -> Path:
 def save_robustness_figure(runs: Mapping[str, Run], path: Path) -> Path:
     """MTGEN, with MTTGEN beside it, under each of the four conditions."""
     top = 2400
-    with house_style():
+    with house_style(), matplotlib.rc_context(_SMALL_TYPE):
         figure = Figure(figsize=(10.5, 9), layout="constrained")
         for part, case in zip(figure.subfigures(2, 2).flat, CASES, strict=True):
             panels = part.subplots(1, 2, sharey=True)
@@ -71,7 +71,7 @@ def _draw_sideways(axes: Axes, histogram: hist.Hist, name: str, top: float) -> N
     dark, light = COLOURS[name]
     for factor, colour, label in ((TAIL_FACTOR, light, f"× {TAIL_FACTOR}"), (1, dark, None)):
         style = {"color": colour, "label": label, "orientation": "horizontal", "linewidth": 0}
-        mplhep.histplot(factor * shown.values, shown.edges, ax=axes, histtype="fill", **style)
+        axes.stairs(factor * shown.values, shown.edges, fill=True, **style)
     axes.set(xlim=(0, 1.12 * shown.values.max()), ylim=(0, top))
     axes.set_xlabel(f"Events / {shown.edges[1] - shown.edges[0]:g} GeV")
     axes.locator_params(axis="x", nbins=4, steps=[1, 2, 5], prune="lower")

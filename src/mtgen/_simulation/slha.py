@@ -1,7 +1,8 @@
 """SUSY Les Houches Accord spectra (hep-ph/0311123), shipped or the user's own.
 
 Pythia's reader takes ``7.3D+02`` for 7.3 and skips lines that it cannot parse. So it is only ever
-given text that has been checked and rewritten here.
+given text that has been checked and rewritten here. A file may have any line ends, a byte-order
+mark, UTF-16, comments and Fortran exponents, and may lack BLOCK MODSEL, as MadGraph's cards do.
 """
 
 import hashlib

@@ -8,6 +8,22 @@ radiation or underlying event. The same command gives the same events, and resum
     mtgen generate --process ttbar --isr --underlying-event -o ttbar
     mtgen generate --process gluinos --mass 1000 1200 1400 --lsp-mass 100 --isr -o scan
     mtgen generate unweighted_events.lhe.gz --isr -o signal
+
+The processes, of which e+e- beams have susy (neutralinos and charginos), the tops and custom:
+
+    susy            every pair of sparticles
+    squarks         pairs of squarks of the first two generations
+    gluinos         gluino pairs
+    ttbar           top pairs
+    ttbar_dilepton  top pairs in which both W bosons decay to e, mu or tau
+    znunu           Z to neutrinos, and a parton
+    wjets           W to e, mu or tau, and a parton
+    qcd             2 to 2 scattering
+    custom          only the 2 to 2 processes that --set switches on
+
+znunu, wjets and qcd have pT > 200 GeV in the hard process. Keep your cuts well above that, or
+change PhaseSpace:pTHatMin with --set. In znunu and wjets every jet but the first comes from the
+shower, so they need --isr, and even then have too few hard jets.
 """
 
 import argparse
