@@ -32,6 +32,7 @@ class Result(StoredResult):
         >>> _ = ak.to_parquet(ak.Array(columns), "jets.parquet")
         >>> config = {"samples": {"toy": {"files": ["jets.parquet"]}}, "met": "balanced"}
         >>> result = mtgen.run(config | {"run": {"plots": False}}, "out")
+        Executor: ...
         >>> result["toy"]["mtgen"].sum().value
         10.0
         >>> result.plot("mtgen", log=True).savefig("mtgen.pdf")
@@ -115,6 +116,7 @@ def load(directory: str | os.PathLike[str]) -> Result:
         >>> _ = ak.to_parquet(ak.Array(columns), "one_jet.parquet")
         >>> config = {"samples": {"toy": {"files": ["one_jet.parquet"]}}, "met": "balanced"}
         >>> _ = mtgen.run(config | {"run": {"plots": False}}, "stored")
+        Executor: ...
         >>> mtgen.load("stored").summary["samples"]["toy"]["events_read"]
         1
     """
