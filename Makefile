@@ -48,8 +48,8 @@ PLANE_EVENTS = $(BIN)/mtgen generate --sqrt-s 13000 --isr
 PLANE_Z = $(PLANE_EVENTS) --process znunu --set "PhaseSpace:pTHatMin = 600"
 
 mass-plane: .venv/installed
-	$(PLANE_EVENTS) --process gluinos --mass 1000 1200 1400 1600 1800 2000 2200 \
-		--lsp-mass 0 200 400 600 800 1000 1200 -n 400 -o output/mass_plane/grid
+	$(PLANE_EVENTS) --process gluinos --mass 1400 1600 1800 2000 2200 2400 \
+		--lsp-mass 0 200 400 600 800 1000 1200 1400 -n 800 -o output/mass_plane/grid
 	$(PLANE_Z) -n 8000 -o output/mass_plane/z
 	$(PLANE_Z) -n 3000 --seed 2 -o output/mass_plane/data
 	$(BIN)/mtgen run configs/mass_plane.yaml -o output/mass_plane/result --overwrite --no-plots

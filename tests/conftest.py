@@ -16,6 +16,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True, scope="session")
+def compiled_from_the_first_call():
+    """So that engine="auto" means the compiled search, whatever the cache holds."""
+    from mtgen._variables import first_calls
+
+    first_calls.splits_left = 0
+
+
 def shared_folder(name):
     folder = SHARED / name
     if not folder.is_dir():
