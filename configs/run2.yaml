@@ -1,6 +1,7 @@
 # A search laid out as for Run 2: two eras of data, skimmed backgrounds, and a scan of two masses.
-# Its inputs are toys. After `mtgen init`, make them and run:
+# Its inputs are toys. To run it with the copy that `mtgen init` can write:
 #
+#   mtgen init --examples
 #   python examples/configs/run2_inputs.py
 #   mtgen run examples/configs/run2.yaml -o run2
 #   mtgen limit run2

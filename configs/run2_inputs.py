@@ -110,8 +110,8 @@ def main(folder: Path) -> None:
         events = background(rng, "zjets", era, ZJETS_EVENTS[era])
         write_skim(folder / f"zjets_{era}.root", events | {"genWeight": np.ones(ZJETS_EVENTS[era])})
         # As in a real production, each file lacks some of the points.
-        write_scan(folder / f"T2tt_{era}_1.root", rng, POINTS[:8])
-        write_scan(folder / f"T2tt_{era}_2.root", rng, POINTS[4:])
+        write_scan(folder / f"T2tt_{era}_1.root", rng, POINTS[:-2])
+        write_scan(folder / f"T2tt_{era}_2.root", rng, POINTS[2:])
     print(f"Wrote {folder}")
 
 

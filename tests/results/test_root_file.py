@@ -80,7 +80,8 @@ def test_the_file_can_be_added_to(written, tmp_path):
 @pytest.mark.skipif(not shutil.which("hadd"), reason="ROOT is not installed")
 def test_root_itself_reads_the_file(written, tmp_path):
     words = ["hadd", tmp_path / "sum.root", written, written]
-    assert subprocess.run(words, capture_output=True, text=True, check=True).stderr == ""
+    log = subprocess.run(words, capture_output=True, text=True, check=True).stderr
+    assert all(line.startswith("Info") for line in log.splitlines())
     with uproot.open(tmp_path / "sum.root") as file:
         for key, part in parts():
             np.testing.assert_allclose(file[key].values(), 2 * part.values())

@@ -80,10 +80,15 @@ def unstorable(content: Mapping[Any, Any]) -> list[tuple[Any, str]]:
     found = []
     for key, value in content.items():
         try:
-            json.dumps({_checked_key(key): _encode(value, {})})
+            _encode({_checked_key(key): value}, {})
         except (NotImplementedError, TypeError, ValueError) as error:
             found.append((key, f"{key!r}, which cannot be stored ({error})"))
     return found
+
+
+def is_plain(content: dict[Any, Any]) -> bool:
+    """Whether it maps text to bare numbers. Thousands of regions give millions of those."""
+    return set(map(type, content.values())) <= {int, float} and set(map(type, content)) <= {str}
 
 
 def _checked_key(key: Any) -> str:
@@ -94,6 +99,8 @@ def _checked_key(key: Any) -> str:
 
 # Every JSON object is a one-key tag, so that no name of the user's can be taken for one.
 def _encode(value: Any, arrays: dict[str, Any]) -> Any:
+    if isinstance(value, dict) and is_plain(value):
+        return {"dict": value}
     if isinstance(value, hist.Hist):
         return {"histogram": _encode(to_uhi(value), arrays)}
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
@@ -127,4 +134,6 @@ def _decode(node: Any, arrays: Any) -> Any:
         return {key: _decode(item, arrays) for key, item in node["pairs"]}
     if "array" in node:
         return arrays[node["array"]]
+    if is_plain(node["dict"]):
+        return node["dict"]
     return {key: _decode(item, arrays) for key, item in node["dict"].items()}

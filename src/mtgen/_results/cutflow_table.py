@@ -7,7 +7,6 @@ import numpy as np
 
 from mtgen._analysis.cutflow import DROPPED, SEARCH_LIMITS
 from mtgen._results.prediction import Prediction, Process
-from mtgen._results.result import StoredResult
 
 Row = dict[str, Any]
 COLUMNS = (
@@ -19,14 +18,13 @@ TOTAL = "Total background"
 _LOSSES = (DROPPED, "not_finite", *SEARCH_LIMITS)
 
 
-def cutflow_rows(prediction: Prediction | StoredResult) -> list[Row]:
+def cutflow_rows(prediction: Prediction) -> list[Row]:
     """Each sample or group has the same rows, in the same order."""
-    prediction = prediction if isinstance(prediction, Prediction) else Prediction(prediction)
     found = prediction.processes()
     backgrounds = [one for one in found if one.kind == "background"]
     samples = tuple(sample for one in backgrounds for sample in one.samples)
     if len(backgrounds) > 1 and not prediction.unscaled(samples):
-        name = TOTAL + "'" * any(one.name == TOTAL for one in found)
+        name = f"{TOTAL}'" if any(one.name == TOTAL for one in found) else TOTAL
         backgrounds.append(Process(name, name, "background", samples))
     ordered = [*backgrounds, *(one for one in found if one.kind != "background")]
     steps, regions = _steps(prediction), prediction.common_regions()

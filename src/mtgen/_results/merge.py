@@ -129,7 +129,7 @@ def _united_files(
         for file in part.tallies[name].files:
             marks = [(file.path, file.entries)]
             if file.entries or empty_files_count:
-                marks.append((file.identity, file.entries))
+                marks += [(x, file.entries) for x in (file.identity, file.text_digest) if x]
             number = next((place[mark] for mark in marks if mark in place), len(united))
             place.update(dict.fromkeys(marks, number))
             if number == len(united):

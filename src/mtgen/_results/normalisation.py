@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
+from typing import Literal
 
 from mtgen._config.config import Config
 from mtgen._config.samples import Sample
@@ -20,7 +21,7 @@ _SAME_PROCESS = 1.2
 _UNSKIMMED = 1e-3
 # A skim that removes negative weights may raise their sum a little.
 _ABOVE_THE_WHOLE = 1.1
-_OFTEN_SKIMMED = ("NanoAOD", "PFNano", "PHYSLITE", "flat")
+_OFTEN_SKIMMED = ("NanoAOD", "NanoGEN", "PFNano", "PHYSLITE", "flat")
 _SUMMED_WEIGHTS = {
     "PHYSLITE": ("EventInfoAuxDyn.mcEventWeights[0]",),
     "flat": ("genWeight", "Generator_weight", "weight_mc"),
@@ -40,6 +41,7 @@ def check_scalable(config: Config, name: str, files: Sequence[FileRead]) -> None
     if sample.sum_of_weights == "runs":
         _check_summed_weight(config, name, files)
         _check_sums_before_skim(name, files)
+        _sum_before_skim(name, files)
     if config.luminosity_of(name) is None or sample.is_data:
         return
     for file in (file for file in files if file.entries):
@@ -114,7 +116,7 @@ def normalise(
     )
     if luminosity is None:
         return found, _not_scaled(name, sample)
-    total, basis = _total(sample, files, sums["sum_of_weights"])
+    total, basis = _total(name, sample, files, sums["sum_of_weights"])
     has_events = sums["sum_of_weights"] or (sums["events_read"] if sample.point else read)
     # A point that a skim has emptied is still a signal, with a known rate of zero.
     if cross_section is None or not (has_events or (sample.point and total > 0)):
@@ -129,7 +131,7 @@ def normalise(
         notices += _about_a_part_of_a_scan(name, sample)
     elif sample.sum_of_weights == "events":
         notices += _signs_of_a_skim(name, sample, files, total)
-    elif sample.sum_of_weights != "runs":
+    elif sample.sum_of_weights != "runs" or any(file.sum_is_of_data_set for file in files):
         notices += _signs_of_a_wrong_number(name, files, skipped, sums["sum_of_weights"] / total)
     factor = cross_section * FB_PER_PB * luminosity / total
     scaled = replace(found, scale_factor=factor, normalising_sum_of_weights=total)
@@ -146,8 +148,13 @@ def _cross_section(sample: Sample, read: Sequence[FileRead]) -> tuple[float | No
     if sample.cross_section_pb and sample.cross_section_table:
         return sample.cross_section_pb, f"from the table {Path(sample.cross_section_table).name}"
     if sample.cross_section_pb:
-        return sample.cross_section_pb, _FROM_THE_CONFIG
+        return sample.cross_section_pb, _config_basis(sample, "cross_section_pb")
     return _stated_cross_section(read), _distinct([file.cross_section_basis for file in read])
+
+
+def _config_basis(sample: Sample, key: Literal["cross_section_pb", "sum_of_weights"]) -> str:
+    source = sample.metadata_source(key)
+    return f"{_FROM_THE_CONFIG}: {source} in the metadata" if source else _FROM_THE_CONFIG
 
 
 def _not_scaled(name: str, sample: Sample) -> list[str]:
@@ -180,13 +187,17 @@ def _is_left_open(sample: Sample) -> bool:
     return "sum_of_weights" not in sample.model_fields_set
 
 
-def _total(sample: Sample, files: Sequence[FileRead], of_events: float) -> tuple[float, str]:
+def _total(
+    name: str, sample: Sample, files: Sequence[FileRead], of_events: float
+) -> tuple[float, str]:
     if sample.sum_of_weights == "events":
         return of_events, "of the events read"
     if sample.sum_of_weights == "runs":
-        total, basis = _recorded_total(files), "as the files record it from before any skim"
+        total, basis = _sum_before_skim(name, files), "as the files record it from before any skim"
+        if where := _distinct([file.sum_basis for file in files if file.sum_basis]):
+            basis = f"{basis}: {where}"
     else:
-        total, basis = sample.sum_of_weights, _FROM_THE_CONFIG
+        total, basis = sample.sum_of_weights, _config_basis(sample, "sum_of_weights")
     read, entries = sum(x.events_read for x in files), sum(x.entries for x in files)
     if read == entries:
         return total, basis
@@ -198,6 +209,7 @@ def _check_summed_weight(config: Config, name: str, files: Sequence[FileRead]) -
     given = config.read_options(name).weight
     for file in files:
         summed = _SUMMED_WEIGHTS.get(file.format, _SUMMED_WEIGHTS["flat"])
+        summed = (file.summed_weight,) if file.summed_weight else summed
         has_sums = file.runs_sum_of_weights or file.points
         if file.entries and file.weight not in summed and (given or has_sums):
             cause = f"input.weight is {given!r}" if given else f"{file.path} has no such branch"
@@ -209,7 +221,7 @@ def _check_summed_weight(config: Config, name: str, files: Sequence[FileRead]) -
 
 
 def _check_sums_before_skim(name: str, files: Sequence[FileRead]) -> None:
-    for file in files:
+    for file in _with_a_say(files):
         if file.runs_sum_of_weights is None:
             raise ConfigError(
                 f"samples.{name}.sum_of_weights: {file.path} has no Runs tree with a sum of "
@@ -217,8 +229,31 @@ def _check_sums_before_skim(name: str, files: Sequence[FileRead]) -> None:
             )
 
 
-def _recorded_total(files: Sequence[FileRead]) -> float:
-    return math.fsum(file.runs_sum_of_weights or 0.0 for file in files)
+def _with_a_say(files: Sequence[FileRead]) -> list[FileRead]:
+    """Where the sum is a branch of the events, a file without events cannot hold it."""
+    in_events = any(file.sum_is_of_data_set for file in files)
+    return [file for file in files if file.entries or not in_events]
+
+
+def _distinct_sums(files: Sequence[FileRead]) -> list[float]:
+    """Each file's own sum, and once each sum that the files of a data set repeat."""
+    own = [file.runs_sum_of_weights or 0.0 for file in files if not file.sum_is_of_data_set]
+    return own + list({x.runs_sum_of_weights or 0.0 for x in files if x.sum_is_of_data_set})
+
+
+def _sum_before_skim(name: str, files: Sequence[FileRead]) -> float:
+    data_sets = {
+        file.runs_sum_of_weights if file.sum_is_of_data_set else None: file.path
+        for file in _with_a_say(files)
+    }
+    if len(data_sets) > 1:
+        first, second, *_ = data_sets.values()
+        raise ConfigError(
+            f"samples.{name}: {first} and {second} state different sums of weights for their whole "
+            "data set, so they are of different data sets. Give each data set a sample of its own, "
+            "and add them up in `groups`."
+        )
+    return math.fsum(_distinct_sums(files))
 
 
 def _stated_cross_section(read: Sequence[FileRead]) -> float | None:
@@ -255,13 +290,14 @@ def _signs_of_a_skim(
     name: str, sample: Sample, files: Sequence[FileRead], total: float
 ) -> list[str]:
     scaled = f"sample {name!r} is scaled by its events' sum of weights, {total:.6g}"
-    if not files or not all(file.runs_sum_of_weights for file in files):
+    sums = [file.runs_sum_of_weights for file in _with_a_say(files)]
+    if None in sums or not any(sums):
         is_open = _is_left_open(sample) and (
             not files or any(file.format in _OFTEN_SKIMMED for file in files)
         )
         unknown = "Its files hold no such sum, so a skim cannot be told from a whole sample"
         return [f"{scaled}. {unknown}. {_FOR_A_SKIM}"] if is_open else []
-    before, read = _recorded_total(files), sum(file.events_read for file in files)
+    before, read = math.fsum(_distinct_sums(files)), sum(file.events_read for file in files)
     share = read / sum(file.entries for file in files)
     if share == 1:
         is_whole = math.isclose(total, before, rel_tol=_UNSKIMMED)

@@ -16,22 +16,23 @@ from mtgen._config.samples import Sample
 from mtgen._config.selection import EVENT_QUANTITIES, INCLUSIVE, Range
 from mtgen._config.variations import NOMINAL
 from mtgen._errors import InputError
-from mtgen._results.eras import InEra, across_eras
-from mtgen._results.result import Kind, StoredResult, bins_of, require_known
+from mtgen._results.eras import InEra, across_eras, without_era
+from mtgen._results.result import Kind, StoredResult, require_known
 from mtgen._results.systematics import (
     LUMINOSITY,
     Role,
     Shift,
+    Sides,
     Yields,
     added,
+    both_sides,
     by_systematic,
     roles,
+    with_rates,
 )
 
 _CONTINUOUS = ("met", "ht", "meff", "min_dphi", "mtgen", "mttgen")
 _NO_KEYS = Sample()
-# A systematic's bins up, and down unless it is one-sided.
-_Sides = tuple[Yields, Yields | None]
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Prediction:
         self.config = self.summary.config
         self._kinds = {sample: result._kind_of(sample) for sample in result}
         self._contents: dict[tuple[str, str], _Contents] = {}
+        self._known_categories: dict[tuple[str, str], list[str]] = {}
         self._roles: dict[str, dict[str, Role]] = {}
 
     # Samples and processes
@@ -70,7 +72,8 @@ class Prediction:
         return [sample for sample, own in self._kinds.items() if own == kind]
 
     def of_kind(self, kind: Kind, grouped: bool = True) -> list[Process]:
-        return [one for one in self.processes(grouped=grouped) if one.kind == kind]
+        everything = self._grouped if grouped else self.processes(grouped=False)
+        return [one for one in everything if one.kind == kind]
 
     def processes(
         self, names: Sequence[str] = (), signals: Sequence[str] = (), grouped: bool = True
@@ -104,6 +107,10 @@ class Prediction:
 
     def _keys(self, sample: str) -> Sample:
         return self.config.samples.get(sample, _NO_KEYS)
+
+    @cached_property
+    def _grouped(self) -> list[Process]:
+        return self.processes()
 
     @cached_property
     def _eras(self) -> dict[str, list[str]]:
@@ -220,22 +227,33 @@ class Prediction:
                 warnings.append(
                     "The run had max_events, so the data may be only a part of luminosity_fb."
                 )
-        return list(dict.fromkeys(warnings + self._lacking_eras(list(summaries))))
+        return list(dict.fromkeys(warnings + self.lacking_eras(list(summaries))))
 
-    def _lacking_eras(self, samples: Sequence[str]) -> list[str]:
+    def lacking_eras(self, samples: Sequence[str]) -> list[str]:
+        """A warning for each part of these samples that lacks an era which the others have."""
         if not isinstance(self.config.luminosity_fb, Mapping):
             return []
-        eras: dict[Kind, set[str | None]] = defaultdict(set)
-        for sample in samples:
-            eras[self._kinds[sample]].add(self.summary.samples[sample].era)
-        every = set().union(*eras.values())
+        era_of = {
+            x: self.summary.samples[x].era for x in samples if self._kinds[x] != "alternative"
+        }
+        parts = {
+            f"the {kind}": [sample for sample in era_of if self._kinds[sample] == kind]
+            for kind in ("data", "background")
+        }
+        for process in self._grouped:
+            own = [sample for sample in process.samples if sample in era_of]
+            # A background that is not named after its era may have any name in the others.
+            is_named = all(without_era(x, era_of[x] or x) != x for x in own)
+            if process.kind != "data" and (process.kind != "background" or is_named):
+                parts[repr(process.name)] = own
         warnings = []
-        for kind, own in eras.items():
-            lacking = sorted(every - own - {None}, key=str)
-            if lacking and None not in own and kind != "alternative":
+        for words, own in parts.items():
+            eras = {era_of[sample] for sample in own}
+            lacking = sorted(era for era in set(era_of.values()) - eras if era)
+            if eras and None not in eras and lacking:
                 warnings.append(
-                    f"There is no {kind} sample of era {', '.join(map(str, lacking))}, which the "
-                    "other samples include. Add one, or run without that era."
+                    f"There is no sample of era {', '.join(lacking)} for {words}, though the other "
+                    "samples include that era. Add one, or run without that era."
                 )
         return warnings
 
@@ -305,7 +323,7 @@ class Prediction:
 
     def variations(self, name: str = "mtgen") -> list[str]:
         """Those that any sample has, the nominal first."""
-        return bins_of(self.result, name, "variation")
+        return self._categories(name, "variation")
 
     def systematics(self, name: str = "mtgen") -> dict[str, list[str]]:
         """Each systematic's bins of the axis "variation": up and down, or only one."""
@@ -322,9 +340,9 @@ class Prediction:
         parts = []
         for sample in samples:
             nominal, varied = self._varied(sample, name, region)
-            varied = _with_rates(nominal, varied, self._rates(sample))
+            varied = with_rates(nominal, varied, self._rates(sample))
             shifts = {
-                systematic: (up.values, (down or _mirrored(up, nominal)).values)
+                systematic: (up.values, (down or up.mirrored(nominal)).values)
                 for systematic, (up, down) in varied.items()
             }
             parts.append(Yields(nominal.values, nominal.variances, shifts))
@@ -339,7 +357,7 @@ class Prediction:
         for sample in samples:
             nominal, varied = self._varied(sample, name, region)
             own = {key: rate for key, rate in self._rates(sample).items() if key not in common}
-            parts.append((nominal, _with_rates(nominal, varied, own)))
+            parts.append((nominal, with_rates(nominal, varied, own)))
         self._require_same_bins(samples, name)
         known, as_hist = self._roles_in(name), self._contents_of(samples[0], name).as_hist
         independent = {known[x].systematic for one in samples for x in self._alternatives[one]}
@@ -348,7 +366,7 @@ class Prediction:
             sides = [(x, *varied.get(systematic, (x, None))) for x, varied in parts]
             up, down = as_hist(added(up for _, up, _ in sides)), None
             if any(low for _, _, low in sides):
-                down = as_hist(added(low or _mirrored(high, x) for x, high, low in sides))
+                down = as_hist(added(both_sides(*one)[1] for one in sides))
             shifts[systematic] = Shift(up, down, systematic in independent)
         return shifts
 
@@ -368,7 +386,7 @@ class Prediction:
             self._roles[name] = {k: role for k, role in roles(names).items() if k != NOMINAL}
         return self._roles[name]
 
-    def _varied(self, sample: str, name: str, region: str) -> tuple[Yields, dict[str, _Sides]]:
+    def _varied(self, sample: str, name: str, region: str) -> tuple[Yields, dict[str, Sides]]:
         """One sample's nominal bins, and those of each systematic that it has."""
         variations = self._in_region(sample, name, region)
         nominal = variations.pop(NOMINAL)
@@ -377,12 +395,12 @@ class Prediction:
         for variation, other in self._alternatives[sample].items():
             self._require_same_bins([sample, other], name)
             factor = self._common_size(sample, other)
-            variations[variation] = _times(self.nominal([other], name, region), factor)
+            variations[variation] = self.nominal([other], name, region).times(factor)
         known, sides = self._roles_in(name), defaultdict[str, dict[bool, Yields]](dict)
         for variation, bins in variations.items():
             sides[known[variation].systematic][known[variation].is_down] = bins
         return nominal, {
-            systematic: (own.get(False) or _mirrored(own[True], nominal), own.get(True))
+            systematic: (own.get(False) or own[True].mirrored(nominal), own.get(True))
             for systematic, own in sides.items()
         }
 
@@ -392,6 +410,11 @@ class Prediction:
         if theirs.is_scaled or not theirs.sum_of_weights:
             return 1.0
         return ours.sum_of_weights / theirs.sum_of_weights
+
+    def _categories(self, name: str, axis: str) -> list[str]:
+        if (name, axis) not in self._known_categories:
+            self._known_categories[name, axis] = self.result._categories(name, axis)
+        return list(self._known_categories[name, axis])
 
     def _contents_of(self, sample: str, name: str) -> "_Contents":
         if (sample, name) not in self._contents:
@@ -416,7 +439,7 @@ class Prediction:
 
     def regions(self, name: str = "mtgen") -> list[str]:
         """Those that any sample has, the inclusive one first."""
-        return bins_of(self.result, name, "region")
+        return self._categories(name, "region")
 
     def common_regions(self) -> list[str]:
         """But for the inclusive one. A subclass may fill a region in some samples only."""
@@ -542,21 +565,3 @@ def _different_bins(samples: Sequence[str], name: str) -> InputError:
 def _shared(values: Iterable[float | None]) -> float | None:
     distinct = set(values)
     return distinct.pop() if len(distinct) == 1 else None
-
-
-def _times(bins: Yields, factor: float) -> Yields:
-    return Yields(bins.values * factor, bins.variances * factor**2)
-
-
-def _mirrored(side: Yields, nominal: Yields) -> Yields:
-    return Yields(2 * nominal.values - side.values, side.variances)
-
-
-def _with_rates(
-    nominal: Yields, varied: Mapping[str, _Sides], rates: Mapping[str, float]
-) -> dict[str, _Sides]:
-    both = dict(varied)
-    for name, rate in rates.items():
-        up, down = varied.get(name, (nominal, nominal))
-        both[name] = _times(up, 1 + rate), _times(down or _mirrored(up, nominal), 1 - rate)
-    return both

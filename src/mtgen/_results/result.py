@@ -12,13 +12,11 @@ import numpy as np
 from mtgen._config.config import Config
 from mtgen._config.samples import Sample, absolute_path
 from mtgen._config.selection import INCLUSIVE
-from mtgen._config.variants import Variant
 from mtgen._config.variations import NOMINAL
 from mtgen._errors import FileError, InputError
-from mtgen._results.archive import read_bytes, unpack
+from mtgen._results.archive import is_plain, read_bytes, unpack
 from mtgen._results.summary import SUMMARY, Summary
 
-__all__ = ["SUMMARY"]
 _LOOKS = {"label", "colour"}
 RAW_SUMS = "raw_sums.npz"
 
@@ -83,7 +81,10 @@ class StoredResult(Mapping[str, Output]):
         return f"<mtgen result with samples {list(self._scaled)}>"
 
     def samples_of(self, kind: Kind) -> list[str]:
-        """The samples of one kind. A signal is a sample with ``signal`` or ``mass``."""
+        """The samples that are "data", "background", "signal", "alternative" or "calibration".
+
+        A signal is a sample with ``signal`` or ``mass``.
+        """
         return [sample for sample in self if self._kind_of(sample) == kind]
 
     def _kind_of(self, sample: str) -> Kind:
@@ -101,25 +102,22 @@ class StoredResult(Mapping[str, Output]):
     ) -> "hist.Hist[Any]":
         """One region and variation of a histogram. A variation that it lacks is the nominal."""
         whole = self._in_region(sample, histogram, region)
-        if variation != NOMINAL:
-            require_known("variation", [variation], bins_of(self, histogram, "variation"))
-        if "variation" not in whole.axes.name:
+        own = list(whole.axes["variation"]) if "variation" in whole.axes.name else []
+        if variation not in (NOMINAL, *own):
+            require_known("variation", [variation], self._categories(histogram, "variation"))
+        if not own:
             return whole
-        own = variation if variation in list(whole.axes["variation"]) else NOMINAL
-        return cast("hist.Hist[Any]", whole[{"variation": own}])
+        return cast(
+            "hist.Hist[Any]", whole[{"variation": variation if variation in own else NOMINAL}]
+        )
 
-    def _variations(self, sample: str, histogram: str, region: str) -> dict[str, "hist.Hist[Any]"]:
-        """All at once, since slicing a histogram for each of a hundred weights is slow."""
-        whole = self._in_region(sample, histogram, region)
-        if "variation" not in whole.axes.name:
-            return {}
-        shape = cast("hist.Hist[Any]", whole[{"variation": 0}])
-        place = whole.axes.name.index("variation")
-        contents = np.moveaxis(np.asarray(whole.view(flow=True)), place, 0)
-        found = {name: shape.copy(deep=False) for name in whole.axes["variation"]}
-        for one, bins in zip(found.values(), contents, strict=False):
-            np.asarray(one.view(flow=True))[...] = bins
-        return found
+    def _categories(self, histogram: str, axis: str) -> list[str]:
+        """The regions or variations that any sample has, the default first."""
+        found = [INCLUSIVE if axis == "region" else NOMINAL]
+        for output in self.values():
+            if histogram in output and axis in output[histogram].axes.name:
+                found += list(output[histogram].axes[axis])
+        return list(dict.fromkeys(found))
 
     def _in_region(self, sample: str, histogram: str, region: str) -> "hist.Hist[Any]":
         whole: Any = self._histogram(sample, histogram)
@@ -138,7 +136,7 @@ class StoredResult(Mapping[str, Output]):
 
     def _require_empty(self, sample: str, histogram: str, region: str) -> None:
         """Only a sample without events may lack a region, since a subclass never saw it."""
-        require_known("region", [region], bins_of(self, histogram, "region"))
+        require_known("region", [region], self._categories(histogram, "region"))
         if self[sample].get("events_filled"):
             raise InputError(f"Sample {sample!r} has no region {region!r} in {histogram}.")
 
@@ -151,61 +149,12 @@ def load_stored(directory: str | os.PathLike[str]) -> StoredResult:
     return StoredResult._read(directory)
 
 
-def sample_keys(result: StoredResult, sample: str) -> dict[str, Any]:
-    """The sample's block of the config. An older result lacks the newer keys."""
-    return dict(result.summary["config"].get("samples", {}).get(sample, {}))
-
-
-def chi_of(result: StoredResult, sample: str, histogram: str) -> float | None:
-    """The trial invisible mass that the histogram was filled with, if it has a single one."""
-    chi, axes = result.summary["samples"][sample]["chi"], result[sample][histogram].axes.name
-    variants = result.summary["config"].get("variants", {})
-    for name in () if "chi" in axes else axes:
-        if name in ("mtgen", "mttgen"):
-            return float(chi)
-        if name in variants and (variant := Variant(**variants[name])).kind.has_invisibles:
-            return variant.chi_given(chi)
-    return None
-
-
-def bins_of(result: StoredResult, name: str, axis: str) -> list[str]:
-    """The regions or variations that any sample has, the default first."""
-    found = [INCLUSIVE if axis == "region" else NOMINAL]
-    for output in result.values():
-        if name in output and axis in output[name].axes.name:
-            found += list(output[name].axes[axis])
-    return list(dict.fromkeys(found))
-
-
-def histogram_names(result: StoredResult, dimensions: int) -> list[str]:
-    """The histograms with this many numeric axes, and none other than region and variation."""
-    names = {}
-    for output in result.values():
-        for name, value in output.items():
-            if isinstance(value, hist.Hist):
-                axes = [axis for axis in value.axes if axis.name not in ("region", "variation")]
-                names[name] = len(axes) == dimensions and all(axis.traits.ordered for axis in axes)
-    return [name for name, drawable in names.items() if drawable]
-
-
 def require_known(kind: str, asked: Sequence[str], known: Collection[str]) -> None:
     for name in asked:
         if name not in known:
             raise InputError(
                 f"This result has no {kind} {name!r}. Choose from: {', '.join(map(repr, known))}."
             )
-
-
-def require_unblinded(result: StoredResult, sample: str, region: str) -> None:
-    if result.is_blind(sample, region):
-        raise InputError(
-            f"The data of {sample!r} are blinded in region {region!r}, so a fit would see only a "
-            "part of them. Choose another --region, or remove `blind` and run again."
-        )
-
-
-def read_summary(folder: Path) -> dict[str, Any]:
-    return Summary.read(folder).as_json()
 
 
 def read_raw_sums(folder: Path, summary: Summary) -> dict[str, Output]:
@@ -235,7 +184,7 @@ def _scaled(output: Output, factor: float, blinded: Sequence[str]) -> Output:
             scaled[key] = _times(value, factor)
             if blinded:
                 _empty_regions(scaled[key], blinded)
-        elif isinstance(value, dict):
+        elif isinstance(value, dict) and not is_plain(value):
             scaled[key] = _scaled(value, factor, blinded)
     return scaled
 

@@ -70,5 +70,6 @@ def _of_point(file: FileRead, flag: str) -> FileRead:
         entries_before_skim=None,
         cross_section_pb=None,
         cross_section_basis="it mixes mass points",
+        sum_basis="the Runs tree",
         points=None,
     )

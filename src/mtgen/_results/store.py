@@ -10,6 +10,7 @@ from mtgen._results.archive import pack
 from mtgen._results.folder import COFFEA_FILE, EVENTS, ROOT_FILE, OutputFolder, writing_to
 from mtgen._results.names import storable_names
 from mtgen._results.per_event import EventFiles, gather
+from mtgen._results.prediction import Prediction
 from mtgen._results.result import RAW_SUMS, StoredResult
 from mtgen._results.root_file import write_root
 from mtgen._results.summarising import Tally
@@ -25,6 +26,10 @@ def store(
     """Write everything aside, then move it into place."""
     raw = {name: tally.sums for name, tally in tallies.items()}
     result = StoredResult(raw, summary)
+    if isinstance(summary.config.luminosity_fb, Mapping):
+        prediction = Prediction(result)
+        stack = prediction.samples_of("data") + prediction.samples_of("background")
+        summary.warnings[:0] = prediction.lacking_eras(stack)
     with writing_to(folder.path):
         staging = folder.new_staging()
         (staging / RAW_SUMS).write_bytes(pack(raw))

@@ -203,7 +203,9 @@ def _shared_files(config: Config, tallies: Mapping[str, Tally]) -> list[str]:
             # An alternative is never added to anything, and mass points share no event.
             if file.entries and not sample.alternative:
                 user = sample.point.of if sample.point else name
-                users[file.identity, sample.point and sample.point.flag][user] = file.path
+                users[file.text_digest or file.identity, sample.point and sample.point.flag][
+                    user
+                ] = file.path
     example = {tuple(paths): next(iter(paths.values())) for paths in users.values()}
     return [
         f"samples {' and '.join(map(repr, names))} list the same file, {path}. "

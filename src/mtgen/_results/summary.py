@@ -52,7 +52,7 @@ class FileRead:
     ranges_read: tuple[tuple[int, int], ...]
     cross_section_pb: float | None
     runs_sum_of_weights: float | None
-    # mtgen 0.1.0 did not record the rest.
+    # Earlier releases did not record all of the rest.
     entries_before_skim: int | None = None
     cross_section_basis: str = "as the file states"
     cross_section_trials: float | None = None
@@ -61,6 +61,11 @@ class FileRead:
     weight_basis: str | None = None
     met: str | None = None
     revised: Sequence[str] | None = None
+    sum_basis: str | None = None
+    summed_weight: str | None = None
+    sum_is_of_data_set: bool = False
+    """Whether every file of the data set repeats one sum, which then counts once."""
+    text_digest: str | None = None
     points: Mapping[str, SumsBeforeSkim] | None = field(default=None, compare=False)
     """Those of a scan, until it is split into them. They are not stored."""
 
@@ -78,6 +83,10 @@ class FileRead:
             weight_basis=layout.weight_basis,
             met=layout.met,
             revised=sorted(layout.revised),
+            sum_basis=info.sum_basis,
+            summed_weight=info.summed_weight,
+            sum_is_of_data_set=info.sum_is_of_data_set,
+            text_digest=info.text_digest,
             points=info.points,
         )
 

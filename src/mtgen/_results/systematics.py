@@ -9,10 +9,6 @@ import hist
 import numpy as np
 from numpy.typing import NDArray
 
-from mtgen._config.selection import INCLUSIVE
-from mtgen._config.variations import NOMINAL
-from mtgen._results.result import StoredResult, sample_keys
-
 Floats = NDArray[np.float64]
 LUMINOSITY = "luminosity"
 
@@ -96,6 +92,14 @@ class Yields:
             shifts[name] = (ours[0] + theirs[0], ours[1] + theirs[1])
         return Yields(self.values + other.values, self.variances + other.variances, shifts)
 
+    def times(self, factor: float) -> "Yields":
+        shifts = {name: (up * factor, down * factor) for name, (up, down) in self.shifts.items()}
+        return Yields(self.values * factor, self.variances * factor**2, shifts)
+
+    def mirrored(self, nominal: "Yields") -> "Yields":
+        """As far from the nominal, on its other side."""
+        return Yields(2 * nominal.values - self.values, self.variances)
+
     def regrouped(self, regroup: Callable[[Floats], Floats]) -> "Yields":
         """``regroup`` adds bins up, or leaves some out."""
         shifts = {name: (regroup(up), regroup(down)) for name, (up, down) in self.shifts.items()}
@@ -116,37 +120,21 @@ def added(parts: Iterable[Yields]) -> Yields:
     return sum(others, first)
 
 
-def systematics(
-    result: StoredResult, sample: str, histogram: str, region: str = INCLUSIVE
-) -> dict[str, Shift]:
-    """From the sample's variations and its alternative samples. XUp and XDown are one, named X."""
-    if sample in result.samples_of("data"):
-        return {}
-    varied = result._variations(sample, histogram, region)
-    varied.pop(NOMINAL, None)
-    for other in result.samples_of("alternative"):
-        alternative = sample_keys(result, other)["alternative"]
-        if alternative["of"] == sample:
-            shape = result.select(other, histogram, region)
-            varied[alternative["name"]] = shape * _common_size(result, sample, other)
-    return {
-        name: Shift(varied[up], varied[down[0]] if down else None)
-        for name, (up, *down) in paired(list(varied)).items()
-    }
+# A systematic's bins up, and down unless it is one-sided.
+Sides = tuple[Yields, Yields | None]
 
 
-def rate_uncertainties(result: StoredResult, sample: str) -> dict[str, float]:
-    """Relative errors on the sample's rate, the luminosity's among them."""
-    if sample in result.samples_of("data"):
-        return {}
-    luminosity = result.summary["config"].get("luminosity_uncertainty")
-    own = sample_keys(result, sample).get("uncertainties", {})
-    return ({LUMINOSITY: luminosity} if luminosity else {}) | dict(own)
+def both_sides(nominal: Yields, up: Yields, down: Yields | None) -> tuple[Yields, Yields]:
+    """A one-sided variation is mirrored."""
+    return up, down or up.mirrored(nominal)
 
 
-def _common_size(result: StoredResult, sample: str, other: str) -> float:
-    """Samples that are not scaled may have been generated with any number of events."""
-    ours, theirs = (result.summary["samples"][name] for name in (sample, other))
-    if theirs["normalising_sum_of_weights"] is not None or not theirs["sum_of_weights"]:
-        return 1.0
-    return float(ours["sum_of_weights"] / theirs["sum_of_weights"])
+def with_rates(
+    nominal: Yields, varied: Mapping[str, Sides], rates: Mapping[str, float]
+) -> dict[str, Sides]:
+    """With relative uncertainties as shifts. One that has a variation's name moves with it."""
+    shifts = dict(varied)
+    for name, rate in rates.items():
+        up, down = both_sides(nominal, *varied.get(name, (nominal, nominal)))
+        shifts[name] = up.times(1 + rate), down.times(1 - rate)
+    return shifts
