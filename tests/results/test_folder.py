@@ -7,7 +7,10 @@ from samples.runs import mtgen_command, result_of, run_here, write_nano
 
 from mtgen import load
 from mtgen._plots import outputs
+from mtgen._results.finished_run import reopen
 from mtgen._results.folder import claim
+from mtgen._results.store import store
+from mtgen._results.summary import Summary
 
 
 @pytest.fixture
@@ -31,6 +34,33 @@ def test_a_finished_result_is_replaced_only_on_request(nano, tmp_path, capsys):
     assert result_of(output, nano, "--chi", 5, "--overwrite").summary["config"]["chi"] == 5
     assert not (output / "events").exists()
     assert (output / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_what_the_user_puts_in_plots_during_a_run_stays(overwrite, nano, tmp_path):
+    plots = tmp_path / "out" / "plots"
+    if overwrite:
+        result_of(plots.parent, nano)
+        plots.mkdir()
+        (plots / "stale.png").write_text("of the earlier result")
+
+    def draw(_, staging):
+        (staging / "plots").mkdir()
+        (staging / "plots" / "mtgen.png").write_text("ours")
+        (plots / "talk").mkdir(parents=True)
+        (plots / "talk" / "slide.pdf").write_text("mine")
+        (plots / "mtgen.png").write_text("mine too")
+
+    result_of(tmp_path / "source", nano)
+    earlier = reopen(tmp_path / "source")
+    with claim(plots.parent, overwrite) as folder:
+        store(folder, earlier.tallies, Summary.read(earlier.folder), draw)
+    found = {str(path.relative_to(plots)): text for path, text in contents(plots).items()}
+    assert found == {
+        "mtgen.png": b"ours",
+        "mtgen_yours.png": b"mine too",
+        "talk/slide.pdf": b"mine",
+    }
 
 
 def test_a_users_own_folder_is_never_replaced(tmp_path, capsys):

@@ -149,7 +149,7 @@ def test_a_skim_that_lost_its_weights_is_refused(tmp_path, capsys):
 def test_files_without_a_record_of_their_sum(tmp_path, keys, warning):
     path = write_table(tmp_path / "a.parquet", nanoaod_columns(toy_events(6)), "Parquet")
     warnings = result_of(*scaled(tmp_path, [path], **keys)).summary["warnings"]
-    assert [warning in text for text in warnings] == [True] * bool(warning)
+    assert [warning in text for text in warnings] == ([True] if warning else [])
 
 
 def test_a_number_cannot_make_up_for_a_skipped_file(tmp_path, capsys):
@@ -186,6 +186,33 @@ def test_cut_bookkeepers_give_the_sum_before_the_skim(tmp_path, capsys):
     assert "holds 6 of 40 events" in capsys.readouterr().err
     found = total(result_of(*scaled(tmp_path, [path], sum_of_weights="runs")))
     assert found == pytest.approx(2000 * sum(toy.weight for toy in toys) / 50)
+
+
+def write_open_data(path, weights, total):
+    """As in ATLAS Open Data, every event repeats the numbers of its whole data set."""
+    size = len(weights)
+    jets = {"pt": [50.0, 60.0], "eta": [0.0, 1.0], "phi": [0.0, 2.0], "m": [1.0, 1.0]}
+    columns = {f"jet_{name}": ak.Array([values] * size) for name, values in jets.items()}
+    columns |= {"mcWeight": ak.Array(weights)}
+    columns |= {"XSection": ak.Array([5.0] * size), "SumWeights": ak.Array([total] * size)}
+    return write_table(path, columns, tree="mini")
+
+
+def test_a_sum_that_each_file_repeats_counts_once(tmp_path, capsys):
+    def words(*paths):
+        keys = {"cross_section_pb": None, "sum_of_weights": "runs", "input": {"weight": "mcWeight"}}
+        return scaled(tmp_path, paths, **keys)
+
+    first = write_open_data(tmp_path / "a.root", [1.0, 2.0], 400.0)
+    second = write_open_data(tmp_path / "b.root", [3.0], 400.0)
+    assert total(result_of(*words(first, second))) == pytest.approx(5000 * 6 / 400)
+    table = capsys.readouterr().out
+    assert "5 [1]" in table
+    assert "[1] XSection" in table
+    assert "the branch SumWeights" in table
+    other = write_open_data(tmp_path / "c.root", [3.0], 500.0)
+    assert run_here(*words(first, other)) == 1
+    assert "different data sets" in capsys.readouterr().err
 
 
 def test_a_merge_does_not_mix_what_the_first_release_read_otherwise(tmp_path, capsys):

@@ -120,8 +120,8 @@ def test_a_limit_takes_both_eras_of_a_point(folder, result, capsys):
         for name in ("T2tt_900_1", "zjets"):
             assert found[name] == pytest.approx(expected(folder, name, channel["name"]))
     capsys.readouterr()
-    assert mtgen_command("limit", folder / "whole", *words, "--json", "--no-plots") == 0
-    (point,) = json.loads(capsys.readouterr().out)["points"]
+    assert mtgen_command("limit", folder / "whole", *words, "--json") == 0
+    point = json.loads(capsys.readouterr().out)
     assert (point["mass"], point["invisible_mass"]) == (900, 1)
     assert point["cross_section_pb"] == pytest.approx(0.0015)
     # The data are background alone, and this point would add about as much again to their tail.
@@ -168,29 +168,21 @@ def test_the_files_of_a_scan_merge(folder, scan):
     assert mtgen_command("merge", folder / "scan", parts[1], "-o", folder / "twice") == 1
 
 
-def test_a_skipped_file_of_a_scan_is_made_up_for(folder, scan, tmp_path):
-    config = scan_config(folder, 1, 2)
-    files = config["samples"]["T2tt"]["files"]
-    good, files[1] = files[1], str(tmp_path / "late.root")
-    Path(files[1]).write_text("not yet")
-    (path := tmp_path / "scan.json").write_text(json.dumps(config))
-    result_of(tmp_path / "first", path, "--skip-bad-files")
-    shutil.copy(good, files[1])
-    result_of(tmp_path / "rest", path, "--only-skipped", tmp_path / "first")
-    words = tmp_path / "first", tmp_path / "rest", "-o", tmp_path / "all", "--no-plots"
-    assert mtgen_command("merge", *words) == 0
-    merged = mtgen.load(tmp_path / "all")
-    assert_same_histograms(merged, scan)
-    assert not any(sample["skipped_files"] for sample in merged.summary["samples"].values())
+@pytest.mark.filterwarnings("ignore:jets.algorithm")
+def test_the_config_that_a_scan_stored_runs_again(scan, tmp_path):
+    config = scan.summary["config"]
+    config = config | {"samples": {"T2tt_900_1": config["samples"]["T2tt_900_1"]}}
+    assert_same_histograms(mtgen.run(config, tmp_path), {"T2tt_900_1": scan["T2tt_900_1"]})
 
 
 def test_a_scan_under_coffeas_runner_is_saved_alike(folder, scan, tmp_path):
     config = scan_config(folder, 1, 2)
     own = config["samples"]["T2tt"]
     processor = mtgen.MTGenProcessor(samples={"T2tt": {"scan": own["scan"]}})
-    output = under_runner({"T2tt": own["files"]}, processor, nanoevents.BaseSchema, "Events")
+    output = under_runner({"T2tt": own["files"]}, processor, nanoevents.BaseSchema, chunksize=700)
     assert_same_histograms(mtgen.save(output, tmp_path / "saved", config), scan)
     # Without the files, each point can be scaled only by its own events.
-    config["samples"]["T2tt"] = {"cross_section_pb": own["cross_section_pb"]}
-    sample = mtgen.save(output, tmp_path / "bare", config).summary["samples"]["T2tt_900_1"]
+    config["samples"]["T2tt"] = {key: own[key] for key in ("scan", "cross_section_pb")}
+    with pytest.warns(mtgen.MTGenWarning, match="5 more like this concern other points"):
+        sample = mtgen.save(output, tmp_path / "bare", config).summary["samples"]["T2tt_900_1"]
     assert sample["scale_factor"] == pytest.approx(3 / sample["sum_of_weights"])

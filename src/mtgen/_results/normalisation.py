@@ -35,7 +35,7 @@ _FOR_A_SKIM = (
 def check_scalable(config: Config, name: str, files: Sequence[FileRead]) -> None:
     """Refuse, before the work, a sample that could not be scaled after it."""
     sample = config.samples[name]
-    if sample.scan:
+    if sample.scan or sample.point:
         _check_scan(config, name, files)
         return
     if sample.sum_of_weights == "runs":

@@ -36,6 +36,10 @@ def expand_scans(
     for name, sample in expanded.samples.items():
         if sample.point and sample.point.of in flags:
             points[name] = _point(expanded, name, sample.point.flag, tallies[sample.point.of])
+        elif sample.point:
+            # A config that a result stored has each point as a sample, with all the scan's files.
+            files = _files_of(sample.point.flag, tallies[name])
+            points[name] = replace(tallies[name], files=files)
     return (
         expanded,
         {name: points.get(name) or tallies[name] for name in expanded.samples},
@@ -58,18 +62,22 @@ def _point(config: Config, name: str, flag: str, scan: Tally) -> Tally:
     sums = scan.points.get(name, {})
     if "choices" not in sums:
         sums = empty_output(config.for_sample(name)) | sums
-    files = [_of_point(file, flag) for file in scan.files if flag in (file.points or ())]
+    files = _files_of(flag, scan)
     return Tally(sums, files, scan.skipped, scan.event_files, rows_named=frozenset([name]))
 
 
-def _of_point(file: FileRead, flag: str) -> FileRead:
-    """What the file says of all its events, such as a cross-section, is not the point's."""
-    return replace(
-        file,
-        runs_sum_of_weights=(file.points or {})[flag].sum_of_weights,
-        entries_before_skim=None,
-        cross_section_pb=None,
-        cross_section_basis="it mixes mass points",
-        sum_basis="the Runs tree",
-        points=None,
-    )
+def _files_of(flag: str, scan: Tally) -> list[FileRead]:
+    """Those that have the point. What a file says of all its events is not the point's."""
+    return [
+        replace(
+            file,
+            runs_sum_of_weights=file.points[flag].sum_of_weights,
+            sum_basis="the Runs tree",
+            entries_before_skim=None,
+            cross_section_pb=None,
+            cross_section_basis="it mixes mass points",
+            points=None,
+        )
+        for file in scan.files
+        if file.points and flag in file.points
+    ]
