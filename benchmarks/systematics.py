@@ -31,6 +31,7 @@ import sys, uproot
 for _ in uproot.iterate({{sys.argv[1]: "Events"}}, {BRANCHES} + sys.argv[2:], step_size={CHUNK}):
     pass
 """
+MTGEN = "import sys; from mtgen._cli.main import main; sys.exit(main())"
 ONE_PROCESS = ("--executor", "iterative", "--no-plots")
 
 
@@ -67,7 +68,7 @@ def run(source, *flags, processor=None):
             source = Path(folder, "config.json")
         if processor:
             flags = (*flags, "--processor", f"{analysis.__file__}:{processor}")
-        return measure("-m", "mtgen", "run", source, "-o", Path(folder, "result"), *flags)
+        return measure("-c", MTGEN, "run", source, "-o", Path(folder, "result"), *flags)
 
 
 def run_analysis(paths, *flags, processor="Systematics", **keys):

@@ -1,4 +1,4 @@
-"""Jet energy corrections from correctionlib, with a pair of variations for each source of error.
+"""Jet energy corrections from correctionlib, with a pair of variations for each source.
 
     mtgen run CONFIG --processor processors/corrected_jets.py:CorrectedJets
 
@@ -17,7 +17,7 @@ SOURCES = ("Absolute", "RelativeEta")
 
 
 def write_corrections(path):
-    """A factor on the jet's energy, and the relative error from each source, in bins of |η|."""
+    """A factor on the jet's energy, and the relative uncertainty from each source, by |η|."""
     barrel_and_beyond = {"factor": [1.02, 1.05], "Absolute": [0.01, 0.01], "RelativeEta": [0, 0.03]}
     corrections = [
         schema.Correction(

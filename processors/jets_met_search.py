@@ -30,7 +30,7 @@ class JetsMetSearch(MTGenProcessor):
         self.mtgen_min = mtgen_min
 
     def select_objects(self, events, kind, candidates):
-        return candidates[events.Jet.neHEF < 0.99]  # against calorimeter noise
+        return candidates[candidates.neHEF < 0.99]  # against calorimeter noise
 
     def select_events(self, events, objects, met):
         muons = events.Muon[(events.Muon.pt > 10) & events.Muon.looseId]

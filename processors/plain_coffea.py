@@ -1,4 +1,4 @@
-"""An ordinary coffea processor, in which the only trace of this package is one call.
+"""An ordinary coffea processor, in which the only trace of this package is two calls.
 
 python processors/plain_coffea.py ttbar/*.root
 """
@@ -10,17 +10,17 @@ import hist
 from coffea.nanoevents import NanoAODSchema
 from coffea.processor import IterativeExecutor, ProcessorABC, Runner
 
-from mtgen import mtgen
+import mtgen
 
 
 class MyAnalysis(ProcessorABC):
     def process(self, events):
         jets = events.Jet[(events.Jet.pt > 30) & (abs(events.Jet.eta) < 2.4)]
-        met = events.PFMET if "PFMET" in events.fields else events.MET
+        met = mtgen.met_of(events)  # PuppiMET beside PUPPI jets
         weight = events.genWeight if "genWeight" in events.fields else ak.ones_like(met.pt)
         selected = ak.num(jets) >= 2
 
-        values = mtgen(jets[selected], met[selected], chi=100)
+        values = mtgen.mtgen(jets[selected], met[selected], chi=100)
 
         histogram = hist.Hist.new.Reg(100, 0, 2000, name="mtgen", label="MTGEN [GeV]").Weight()
         histogram.fill(values, weight=weight[selected])

@@ -5,20 +5,26 @@ import hist
 import numpy as np
 import pytest
 from coffea.analysis_tools import PackedSelection
+from coffea.nanoevents import NanoEventsFactory
 from oracles.brute_force import brute_mtgen
-from samples.analysis_events import analyse, assert_holds, good_jets, met_of, nano_events
+from samples.analysis_events import (
+    analyse,
+    assert_holds,
+    good_jets,
+    met_of,
+    nano_events,
+    overriding,
+    write_nano,
+)
+from samples.runners import MODES, in_mode
 
-from mtgen import MTGenError, MTGenProcessor
+from mtgen import MTGenError
 
 JETS = {"pt_min": 30, "eta_max": 2.4}
 EVENTS = nano_events()
 WEIGHT = EVENTS.genWeight.to_numpy()
 NOMINAL = brute_mtgen(good_jets(EVENTS), met_of(EVENTS))
-AXIS = hist.axis.Regular(20, 0, 400)
-
-
-def overriding(**methods):
-    return type("Mine", (MTGenProcessor,), {k: staticmethod(v) for k, v in methods.items()})
+AXIS, UNIT = hist.axis.Regular(20, 0, 400), hist.axis.Regular(10, 0, 1)
 
 
 @pytest.mark.parametrize("own_collection", [False, True])
@@ -121,3 +127,36 @@ def test_extra_histograms_follow_the_regions():
 def test_a_wrong_return_value_is_explained(method, returned, message):
     with pytest.raises(MTGenError, match=message):
         analyse(EVENTS, overriding(**{method: lambda *arguments: returned}))
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.filterwarnings("ignore:Missing cross-reference")
+def test_objects_have_the_stored_jets_other_branches(mode, tmp_path):
+    mine = overriding(
+        select_objects=lambda events, kind, x: x[x.neHEF < 0.9] if kind == "jets" else x,
+        extra_histograms=lambda events, objects, values: {"tag": (UNIT, objects.btagDeepB)},
+    )
+    keys = {"jets": JETS, "muons": {"overlap_dr": 0}, "variations": {"jet_energy_scale": 0.2}}
+    output = in_mode(mode, {"s": write_nano(tmp_path / "a.root", EVENTS)}, mine(**keys))["s"]
+    jets = good_jets(EVENTS, 30 / 1.2)
+    muons = EVENTS.Muon[abs(EVENTS.Muon.eta) < 2.5]
+    scores = ak.concatenate([jets.btagDeepB[jets.neHEF < 0.9], 0 * muons.pt], axis=1)
+    assert_holds(output["tag"]["jesUp", :], ak.flatten(scores), np.repeat(WEIGHT, ak.num(scores)))
+
+
+@pytest.mark.filterwarnings("ignore:Missing cross-reference")
+@pytest.mark.parametrize("selects", [False, True])
+def test_a_branch_of_the_jets_that_no_hook_uses_is_not_read(selects, tmp_path):
+    def select_events(events, objects, met):
+        leading = objects[ak.argsort(objects.pt, ascending=False)][:, :2]
+        return ak.any((leading.btagDeepB > 0.5) & (abs(leading.deltaphi(met)) > 0.3), axis=1)
+
+    methods = {"select_events": select_events, "correct_jets": lambda events, jets: {"up": 1.1}}
+    if selects:
+        methods["select_objects"] = lambda events, kind, x: x[x.pt > 20]
+    path, log = write_nano(tmp_path / "a.root", EVENTS), []
+    events = NanoEventsFactory.from_root({path: "Events"}, mode="virtual", access_log=log).events()
+    overriding(**methods)().process(events)
+    read = {getattr(access, "branch", access) for access in log}
+    assert "Jet_btagDeepB" in read
+    assert "Jet_neHEF" not in read

@@ -91,3 +91,11 @@ def test_the_banner_stays_out_of_the_output():
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert result.stdout == "[5.]\n"
+
+
+def test_clustering_needs_nothing_private_of_fastjet(monkeypatch):
+    import fastjet
+
+    monkeypatch.delattr(fastjet._swig.ClusterSequence, "set_fastjet_banner_stream")
+    particles = ak.Array([[{"px": 30.0, "py": 40.0, "pz": 0.0, "E": 50.0}]])
+    assert Clustering("kt", 1.0).jets(particles, 10.0)["pt"].tolist() == [50.0]

@@ -7,6 +7,7 @@ from pathlib import Path
 import awkward as ak
 import numpy as np
 import pytest
+import uproot
 from oracles.brute_force import brute_mtgen, event_mtgen
 from oracles.sequential_clustering import hadron_collider_jets
 from samples.analysis_events import (
@@ -20,11 +21,12 @@ from samples.analysis_events import (
     visible,
     write_nano,
 )
+from samples.runners import in_mode
 from samples.runs import HERE
 
 import mtgen
 
-pytestmark = pytest.mark.filterwarnings("ignore:Missing cross-reference")
+pytestmark = pytest.mark.filterwarnings("ignore:Missing cross-reference", "ignore:Branch Photon")
 
 FOLDER = Path(__file__).parents[2] / "processors"
 EVENTS = nano_events(400)
@@ -105,3 +107,57 @@ def test_the_corrected_jets(nano, tmp_path):
     ):
         values = mtgen_of_scaled_jets(EVENTS, ak.where(beyond, outside, in_barrel))
         assert_holds(histogram[variation, :], values, EVENTS.genWeight)
+
+
+def made_up_run_2(path):
+    events, rng = nano_events(60), np.random.default_rng(5)
+    events["Jet", "rawFactor"] = events.Jet.neHEF / 5
+    events["Jet", "area"] = ak.full_like(events.Jet.pt, 0.5)
+    events["fixedGridRhoFastjetAll"] = np.full(60, 20.0)
+    for axis in "XY":
+        events["MET", f"MetUnclustEnUpDelta{axis}"] = rng.normal(0, 20, 60)
+    return write_nano(path, events)
+
+
+@pytest.mark.parametrize(
+    ("source", "mode"),
+    [
+        ("made up", "virtual"),
+        ("nano_dy.root", "command"),
+        pytest.param("made up", "dask", marks=pytest.mark.lazy),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:numpy.core is deprecated")
+def test_coffeas_jet_and_met_factories(source, mode, request, tmp_path):
+    if source == "made up":
+        path = made_up_run_2(tmp_path / "nano.root")
+    else:
+        path = request.getfixturevalue("shared_data") / source
+    example, keys = FOLDER / "jet_factories.py", {"jets": {"pt_min": 30, "eta_max": 2.4}}
+    if mode == "command":
+        config = keys | {"samples": {"s": path}, "run": HERE}
+        output = mtgen.run(config, tmp_path / "out", f"{example}:JetFactories")
+    else:
+        output = in_mode(mode, {"s": path}, runpy.run_path(str(example))["JetFactories"](**keys))
+
+    with uproot.open(path) as file:
+        stored = file["Events"].arrays(filter_name=["Jet_*", "MET_*", "genWeight"])
+    stored = ak.values_astype(stored, np.float64)
+    jets = ak.zip({name: stored[f"Jet_{name}"] for name in ("pt", "eta", "phi", "mass")})
+    raw = 1 - stored.Jet_rawFactor
+    factor = raw * ak.where(abs(jets.eta) < 1.3, 1.1, 1.2)
+    unclustered = np.stack([stored[f"MET_MetUnclustEnUpDelta{x}"].to_numpy() for x in "XY"], 1)
+    for variation, scale, shift in (
+        ("nominal", 1, 0),
+        ("jesUp", 1.03, 0),
+        ("jesDown", 0.97, 0),
+        ("unclusteredDown", 1, -unclustered),
+    ):
+        gain = jets.pt * (factor * scale - 1)
+        met = [
+            stored.MET_pt * along(stored.MET_phi) - ak.sum(gain * along(jets.phi), axis=1)
+            for along in (np.cos, np.sin)
+        ]
+        met = np.stack([x.to_numpy() for x in met], axis=1) + shift
+        values = mtgen_of_scaled_jets(ak.Array({"Jet": jets}), factor * scale, met)
+        assert_holds(output["s"]["mtgen"][variation, :], values, stored.genWeight)

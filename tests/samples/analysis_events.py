@@ -151,6 +151,11 @@ def true_met(events):
     return np.stack([ak.sum(unseen[axis], axis=1).to_numpy() for axis in ("px", "py")], axis=1)
 
 
+def overriding(**methods):
+    """A subclass with these functions as its methods."""
+    return type("Mine", (MTGenProcessor,), {k: staticmethod(v) for k, v in methods.items()})
+
+
 def analyse(events, processor=MTGenProcessor, sample="events", **config):
     """The output for the dataset and the per-event columns, from `process` as a run calls it."""
     options = ReadOptions(**config.get("input", {}))

@@ -34,4 +34,4 @@ def in_mode(mode, files, processor):
         steps = [[0, entries // 3], [entries // 3, entries]]
         fileset[name] = {"files": {str(path): {"object_path": "Events", "steps": steps}}}
     (output,) = dask.compute(apply_to_fileset(processor, fileset), scheduler="synchronous")
-    return processor.postprocess({name: own[name] for name, own in output.items()})
+    return processor.postprocess({k: x for own in output.values() for k, x in own.items()})

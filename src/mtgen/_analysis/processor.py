@@ -179,11 +179,11 @@ class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
         """Count the events that a subclass's ``process`` kept from ours, for the normalisation."""
         entries = (output for output in outputs.values() if isinstance(output, Mapping))
         if sum(output.get("events_read", 0) for output in entries) != len(events) or not outputs:
-            for name, totals in self._totals_by_sample(events).items():
+            for name, totals in self._totals(events).items():
                 if outputs.setdefault(name, {}).get("events_read") != totals["events_read"]:
                     count_dropped(outputs[name], **totals)
 
-    def _totals_by_sample(self, events: Chunk | ak.Array) -> dict[str, Output]:
+    def _totals(self, events: Chunk | ak.Array) -> dict[str, Output]:
         dataset, config = self._dataset_of(events)
         record = as_record(events, config.read_options(dataset))
         weight = generator_weight(record, len(events))
@@ -191,9 +191,6 @@ class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
             name: {"events_read": len(weight[own]), "sum_of_weights": finite_sum(weight[own])}
             for name, own in split_samples(record, config, dataset, len(events)).events()
         }
-
-    def _totals(self, events: Chunk | ak.Array) -> dict[str, Any]:
-        return self._totals_by_sample(events)[self._dataset_of(events)[0]]
 
     def _is_our_output(self, output: Any, events: Any) -> bool:
         """Whether a subclass has kept the output's layout, or has returned it empty."""
@@ -226,7 +223,7 @@ def _counting_all_events(process: Callable[..., Any]) -> Callable[..., Any]:
         if is_array and self._is_our_output(output, events):
             with suppress(MTGenError):  # So are events that only the subclass knows how to read.
                 if _has_no_values(events):
-                    for name, totals in _defer(self._totals_by_sample, events).items():
+                    for name, totals in _defer(self._totals, events).items():
                         output.setdefault(name, {}).update(totals)
                 else:
                     self._complete(output, events)
