@@ -18,7 +18,7 @@ CROSS_SECTION_PB = {"ttbar": 0.05, "zjets": 0.02}
 # The parents of a background have this mass on average, in GeV, with a long tail.
 MASS_SCALE = {"ttbar": 230.0, "zjets": 290.0}
 ZJETS_EVENTS = {"2017": 6000, "2018": 8000}
-POINTS = [(mass, invisible) for mass in (700, 900, 1100, 1300) for invisible in (1, 300, 600)]
+POINTS = [(mass, invisible) for mass in range(700, 1501, 200) for invisible in (1, 200, 400)]
 SKIM_MET = 150
 GOOD_BLOCKS = 90
 
