@@ -1,7 +1,6 @@
 import json
 import re
 from pathlib import Path
-from types import SimpleNamespace
 
 import jsonschema
 import numpy as np
@@ -14,6 +13,7 @@ from mtgen._config.config import parse_config
 from mtgen._config.loading import load_config, with_overrides
 from mtgen._config.schema import config_schema
 from mtgen._errors import ConfigError
+from mtgen._io.layout import Collection, Layout
 
 ROOT = Path(__file__).parents[2]
 CHARGE = {"quantum_numbers": [{"of": "charge", "side": [-1, 1]}]}
@@ -99,13 +99,35 @@ def test_settings_change_with_the_analysis_and_not_with_the_running():
         ({}, True, True, True, ("stored", "measured")),
         ({}, False, True, False, ("cluster", "balanced")),
         ({"jets": {"radius": 0.8}}, True, True, True, ("cluster", "measured")),
+        ({"jets": {"radius": 1.0}}, True, True, True, ("cluster", "measured")),
+        ({"jets": {"algorithm": "kt"}}, True, True, True, ("cluster", "measured")),
+        ({"jets": {"pt_min": 10, "power": None}}, True, True, True, ("stored", "measured")),
         ({"history": True, "met": "balanced"}, True, True, True, ("cluster", "balanced")),
     ],
 )
 def test_what_auto_means(keys, stored, particles, met, expected):
     config = parse_config(keys)
-    layout = SimpleNamespace(has_jets=stored, has_particles=particles, has_met=met, require_met=str)
+    layout = Layout(
+        "PFNano",
+        jets=Collection("Jet", {}) if stored else None,
+        particles=(Collection("PFCands", {}),) if particles else (),
+        met="MET" if met else None,
+    )
     assert choose(config, layout, "file") == expected
+    assert choose(with_overrides(config, {"chi": 1}), layout, "file") == expected
+
+
+def test_the_defaults_that_a_summary_spells_out_were_not_written():
+    for jets, is_named in (({}, False), ({"radius": 0.4}, True)):
+        stored = parse_config({"jets": jets}).model_dump(mode="json")
+        assert parse_config(stored).jets.names_a_clustering == is_named
+
+
+def test_every_key_has_a_description():
+    schema = config_schema()
+    for block in (schema, *schema["$defs"].values()):
+        keys = block.get("properties", {})
+        assert [key for key in keys if not keys[key].get("description")] == [], block["title"]
 
 
 @pytest.mark.parametrize(

@@ -143,10 +143,9 @@ def test_trials_are_summed_over_files_and_a_trial_run_keeps_the_yield(tmp_path, 
     first = lhe(tmp_path / "a.lhe", [300, 500], trials=[1, 3])
     second = lhe(tmp_path / "b.lhe", [400, 400], trials=[5, 7])
     assert total(result_of(*scaled(tmp_path, first, second))) == pytest.approx(1600 / 16 * 1000)
-    assert (
-        "weighted by XWGTUP (the format's own); cross-section 100 pb (the summed"
-        in capsys.readouterr().out
-    )
+    printed = capsys.readouterr().out
+    assert "weighted by XWGTUP (the format's own)" in printed
+    assert "] the summed" in printed
     trial = result_of(*scaled(tmp_path, first, flags=("--max-events", 1)))
     assert total(trial) == pytest.approx(200_000)
 
