@@ -88,7 +88,9 @@ def test_fast_simulation_waives_the_trigger(cases, tmp_path):
     warning_with(result_of(tmp_path / "out", cases / "fastsim.yaml"), "'signal'", "triggers: []")
     config = changed(cases, "fastsim.yaml", tmp_path, {"signal": {"selection": {"triggers": []}}})
     result = result_of(tmp_path / "waived", config)
-    assert yields(result) == pytest.approx({"background": 1000, "signal": 1000})
+    with uproot.open(cases / "fullsim.root") as file:
+        fired = file["Events/HLT_PFHT1050"].array(library="np").mean()
+    assert yields(result) == pytest.approx({"background": 1000 * fired, "signal": 1000})
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,9 @@ def test_atlas_data_sets_are_not_mixed_in_one_sample(tmp_path, capsys):
 
 def test_a_file_of_several_processes_states_nothing(tmp_path):
     varying = np.array([1, 1, 2])
-    path = atlas_file(tmp_path / "a", 3, "Parquet", mcWeight=1, XSection=varying, SumWeights=varying)
+    path = atlas_file(
+        tmp_path / "a", 3, "Parquet", mcWeight=1, XSection=varying, SumWeights=varying
+    )
     found = info(path, unit="GeV")
     assert (found.cross_section_pb, found.runs_sum_of_weights) == (None, None)
     assert "several processes" in found.cross_section.basis
@@ -75,7 +77,9 @@ def test_data_take_only_a_weight_of_their_own(tmp_path, top, own, expected):
 
 
 @pytest.mark.parametrize(("stated", "expected"), [({}, 1500), ({"sum_genweights": 2000}, 2000)])
-def test_pocket_coffea_factor_restores_the_sum_and_weights_no_event(tmp_path, toys, stated, expected):
+def test_pocket_coffea_factor_restores_the_sum_and_weights_no_event(
+    tmp_path, toys, stated, expected
+):
     columns = nanoaod_columns(toys) | {"genWeight": np.full(20, 3.0)}
     columns["skimRescaleGenWeight"] = np.repeat([10.0, 40.0], 10)
     metadata = {"isMC": "True", "isSkim": "True", "xsec": "0.5", **stated}
@@ -87,7 +91,9 @@ def test_pocket_coffea_factor_restores_the_sum_and_weights_no_event(tmp_path, to
 @pytest.mark.parametrize(("last", "expected"), [(0.25, 0.25), (0.0, None), (1.6e-23, None)])
 def test_delphes_states_its_last_estimate(tmp_path, toys, last, expected):
     estimates = lists_of_one([0.4] * 19 + [last])
-    path = write_table(tmp_path / "d.root", delphes_columns(toys) | {"Event.CrossSection": estimates})
+    path = write_table(
+        tmp_path / "d.root", delphes_columns(toys) | {"Event.CrossSection": estimates}
+    )
     assert info(path).cross_section_pb == expected
     if expected:
         assert total(result_of(*scaled(tmp_path, [path]))) == pytest.approx(2500)

@@ -37,9 +37,7 @@ def test_unknown_neutrals_are_reported_until_listed(tmp_path, toys, code):
     assert seen.notices == unseen.notices == []
 
 
-@pytest.mark.parametrize(
-    "code", [15, 22, 130, -2112, 421, 9010221, 2101, 1009213, 1000010020]
-)
+@pytest.mark.parametrize("code", [15, 22, 130, -2112, 421, 9010221, 2101, 1009213, 1000010020])
 def test_known_and_charged_particles_pass_quietly(tmp_path, toys, code):
     found = record(with_particle(tmp_path, toys, code)[0])
     assert ak.num(found.particles()).tolist() == [4]

@@ -1,5 +1,6 @@
 """LHCO, branches of four-vectors, and PHYSLITE as an RNTuple."""
 
+import re
 from pathlib import Path
 
 import awkward as ak
@@ -25,6 +26,10 @@ LHCO = """\
    1    6    0.000    1.500   20.00    0.00    0.0    0.0    0.00    0.0    0.0
 """
 BANNER = "#<LesHouchesEvents>\n#  Integrated weight (pb)  : 9.5\n" + "# MadGraph\n" * 9000
+PGS_MARKS = " BeginEvent  0\n BeginStdhep\n 0 \n 1 2212 3 0 0\n EndStdhep\n BeginReco\n"
+MARKED = (
+    re.sub(r"(?m)^   0 ", f" EndReco\n EndEvent\n{PGS_MARKS}   0 ", LHCO) + " EndReco\n EndEvent"
+)
 
 
 def written(tmp_path, text):
@@ -39,8 +44,14 @@ def filled_by(processor, path, **keys):
 
 @pytest.mark.parametrize(
     "text",
-    [LHCO, BANNER + LHCO, LHCO.partition("\n")[2].strip(), "\ufeff" + LHCO.replace("\n", "\r\n")],
-    ids=["Delphes", "banner", "bare", "Windows"],
+    [
+        LHCO,
+        BANNER + LHCO,
+        LHCO.partition("\n")[2].strip(),
+        "\ufeff" + LHCO.replace("\n", "\r\n"),
+        MARKED,
+    ],
+    ids=["Delphes", "banner", "bare", "Windows", "PGS"],
 )
 def test_lhco(tmp_path, text):
     path = written(tmp_path, text)
@@ -64,12 +75,18 @@ def test_lhco(tmp_path, text):
         ("20.00    0.00    0.0    0.0    0.00    0.0    0.0\n", "2", "cut short"),
         (LHCO.splitlines()[-1], "", "0 rows of type 6"),
         ("   3    3 ", "   3    5 ", "type 5"),
+        ("8        0", "8        0  0.5", "only one has a weight"),
         ("320.00", "320,00", "'320,00' is not a number"),
     ],
 )
 def test_broken_lhco_is_refused(tmp_path, old, new, message):
     with pytest.raises(FileError, match=message):
         record(written(tmp_path, LHCO.replace(old, new)))
+
+
+def test_lhco_with_weights(tmp_path):
+    text = LHCO.replace("7        3", "7  3  +2.5E-03").replace("8        0", "8  0  -1.0D-03")
+    assert gather(written(tmp_path, text), "weight", chunk_size=1).tolist() == [0.0025, -0.001]
 
 
 def test_a_subclass_on_lhco(tmp_path):

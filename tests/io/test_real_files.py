@@ -5,7 +5,7 @@ import numpy as np
 import pylhe
 import pytest
 import uproot
-from samples.reading import chunks, info, record, xy
+from samples.reading import chunks, gather, info, record, xy
 
 from mtgen._errors import FileError
 
@@ -79,3 +79,10 @@ def test_each_parent_is_rebuilt_from_its_descendants(shared_data):
 def test_users_reach_every_branch(shared_data, name, field):
     (chunk,) = chunks(shared_data / name)
     assert len(chunk.events[field]) == len(chunk)
+
+
+def test_objects_are_read_in_chunks_that_end_with_a_basket(shared_data):
+    path = shared_data / "uproot-HZZ-objects.root"
+    found = gather(path, "met", chunk_size=500)
+    with uproot.open(shared_data / "uproot-HZZ.root") as file:
+        np.testing.assert_allclose(found.px, file["events/MET_px"].array(), rtol=1e-6)

@@ -43,13 +43,12 @@ from mtgen._config.selection import (
 from mtgen._config.variants import Variant
 from mtgen._config.variations import NOMINAL, Fraction, ScaleFactors, Variations
 from mtgen._errors import ConfigError, InputError
-from mtgen._variables.options import check_options
+from mtgen._variables.options import Engine, check_options
 
 FORMAT_VERSION = 1
 MAX_CELLS = 20_000_000
 
 Met = Literal["auto", "measured", "balanced"]
-Engine = Literal["auto", "search", "broadcast", "reference"]
 
 T = TypeVar("T")
 

@@ -13,12 +13,12 @@ from mtgen._config.fields import (
     spellings,
 )
 from mtgen._config.selection import EVENT_QUANTITIES
+from mtgen._variables.options import TooFew
 from mtgen._variables.table import VARIABLES, Variable
 
 # Meff is always there, as a quantity of the event.
 VARIABLE_NAMES = [name for name in VARIABLES if name not in EVENT_QUANTITIES]
 Quantity = Literal["charge", "lepton_number", "electron_number", "muon_number", "b_tags"]
-TooFew = Literal["none", "zero"]
 Interval = tuple[Number, Number]
 
 
