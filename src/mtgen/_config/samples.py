@@ -22,7 +22,6 @@ from mtgen._config.cross_sections import CrossSectionTable
 from mtgen._config.detector import OwnDetector
 from mtgen._config.fields import Colour, Name, NonNegative, Positive, Section, offered, spellings
 from mtgen._config.filesets import file_list, metadata_name, sample_keys
-from mtgen._config.filesets import keys_from_metadata as keys_from_metadata
 from mtgen._config.objects import Branch, BTag, ObjectCuts
 from mtgen._config.reading import ReadOptions
 from mtgen._config.scan import ScanPattern, ScanPoint, placeholders

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from mtgen._errors import FileError
 from mtgen._io.chunk import plain_events
-from mtgen._io.containers.schemas import has_schema, nanoevents
+from mtgen._io.containers.schemas import has_schema, require_newer_coffea
 from mtgen._io.containers.storage import Stored
 from mtgen._io.containers.table import Table
 from mtgen._io.formats.generated import read_header
@@ -127,10 +127,11 @@ class ParquetTable(Table):
             keys = {"entry_start": span.start, "entry_stop": span.stop, "metadata": metadata}
             try:
                 return NanoEventsFactory.from_parquet(self._file, schemaclass=schema, **keys)
-            except UnboundLocalError:  # coffea 2025.7 fails so on a file that is already open.
+            except UnboundLocalError:  # coffea 2025 fails so on a file that is already open.
                 return NanoEventsFactory.from_parquet(info.path, schemaclass=schema, **keys)
 
         if has_schema(info.format) and not any("." in name for name in self.names):
-            return nanoevents(info.format, factory)
+            require_newer_coffea(info.path, self.container)
+            return self._schemas.nanoevents(info.format, factory)
         columns = {name: self.column(name, span) for name in self.names}
         return plain_events(columns, metadata)

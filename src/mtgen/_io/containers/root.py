@@ -16,11 +16,10 @@ from mtgen._errors import FileError
 from mtgen._io.columns import as_in_a_ttree
 from mtgen._io.containers import vectors
 from mtgen._io.containers.other_formats import refuse_root_layout
-from mtgen._io.containers.schemas import nanoevents
+from mtgen._io.containers.schemas import require_newer_coffea
 from mtgen._io.containers.storage import Stored, damaged
 from mtgen._io.containers.table import Table
 from mtgen._io.info import FileInfo, Span, SumsBeforeSkim
-from mtgen._requirements import require_package
 
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 _USUAL_TREES = ("Events", "CollectionTree", "EventData", "Delphes", "events")
@@ -37,6 +36,7 @@ _RECORDS = (
 _RNTUPLE_LIST = re.compile(
     r"(?:std::vector|ROOT::(?:VecOps::)?RVec)<(?:std::)?(bool|float|double|u?int\d+)(?:_t)?>"
 )
+_NO_BRANCHES = {"filter_name": lambda _: False}
 _ALL_EVENTS = [
     ("AllExecutedEvents", f"Stream{name}") for name in ("AOD", "DAOD_PHYSLITE", "EVGEN", "EVNT")
 ]
@@ -128,7 +128,8 @@ class _RootTable(Table):
     def build_events(self, info: FileInfo, span: Span, metadata: dict[str, Any]) -> ak.Array:
         from coffea.nanoevents import NanoEventsFactory
 
-        return nanoevents(
+        wanted = _NO_BRANCHES if self._schemas.is_filled else self._readable_only
+        return self._schemas.nanoevents(
             info.format,
             lambda schema: NanoEventsFactory.from_root(
                 self._directory,
@@ -137,7 +138,7 @@ class _RootTable(Table):
                 entry_stop=span.stop,
                 schemaclass=schema,
                 metadata=metadata,
-                iteritems_options=self._readable_only,
+                iteritems_options=wanted,
             ),
         )
 
@@ -250,8 +251,7 @@ class _RNTuple(_RootTable):
         return np.dtype({"float": "float32"}.get(found[1], found[1])) if found else None
 
     def build_events(self, info: FileInfo, span: Span, metadata: dict[str, Any]) -> ak.Array:
-        wanted = f"Giving {info.path}, an RNTuple, to your own code as NanoEvents"
-        require_package("coffea", "2025.11", wanted, "A run with a config alone does not need it.")
+        require_newer_coffea(info.path, self.container)
         return super().build_events(info, span, metadata)
 
     def count_values(self, name: str) -> int:

@@ -8,6 +8,7 @@ import awkward as ak
 import numpy as np
 
 from mtgen._io.columns import Columns
+from mtgen._io.containers.schemas import SchemaCache
 from mtgen._io.containers.storage import Stored, damaged, naming_failures
 from mtgen._io.info import FileInfo, Span, SumsBeforeSkim
 
@@ -22,6 +23,7 @@ class Table(ABC):
 
     def __init__(self, stored: Stored) -> None:
         self.stored = stored
+        self._schemas = SchemaCache()
         self._read_ahead: dict[str, tuple[int, ak.Array]] = {}
 
     @abstractmethod
