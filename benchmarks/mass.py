@@ -89,7 +89,7 @@ class Study:
         return self.split(pool, signal / size(pool))[0] + in_data, template
 
     def fits(self, sample, name="mtgen", toys=None, fresh=1.0):
-        """With statistical errors alone."""
+        """With statistical uncertainties alone."""
         found = []
         for _ in range(toys or self.toys):
             data, background = self.toy(sample, name)
@@ -108,7 +108,7 @@ class Study:
         return mtgen.fit_mass(data, templates, backgrounds=[background], alternatives=alternatives)
 
     def expected(self, sample, name="mtgen", variation="nominal"):
-        """The sample's whole shape as data with no further noise, and the whole background."""
+        """The sample's whole shape as data that do not fluctuate, and the whole background."""
         signal, z = self.whole(sample, name, variation), self.whole(BACKGROUND, name, variation)
         signal, z = signal * (SIGNAL / size(signal)), z * (SIGNAL / size(z))
         nominal = self.results[BACKGROUND]["events"][name]
@@ -137,7 +137,7 @@ def print_table(title, header, rows):
 
 
 def one_mass(study):
-    """The bias is uncertain by the noise of the two whole samples, which no toy averages out."""
+    """The bias includes the fluctuations of the two whole samples, which no toy averages out."""
     rows, figures, covered = [], [], []
     for sample in PSEUDO_DATA:
         fits = study.fits(sample, toys=max(study.toys // 2, 2))
@@ -153,7 +153,7 @@ def one_mass(study):
         rows.append([sample.mass, *cells, f"{hits.mean():.0%}", f"{valid:.1%}"])
         figures.append((bias, doubt, error / sample.mass))
         covered.extend(hits)
-    header = ["Mass [GeV]", "Bias", "Statistical error", "Coverage", "Valid"]
+    header = ["Mass [GeV]", "Bias", "Statistical uncertainty", "Coverage", "Valid"]
     print_table(f"One mass, from {SIGNAL} signal events", header, rows)
     (biases, doubts, errors), coverage = np.transpose(figures), np.mean(covered)
     worst = np.argmax(np.abs(biases))
@@ -163,9 +163,14 @@ def one_mass(study):
     unresolved = abs(biases[worst]) >= 0.005 and np.all(np.abs(biases) < 2 * doubts)
     return [
         ("bias", "under 0.5%", measured, None if unresolved else abs(biases[worst]) < 0.005),
-        ("statistical error", "under 1.5%", f"{max(errors):.2%} at worst", max(errors) < 0.015),
         (
-            "68% intervals, with fresh template noise",
+            "statistical uncertainty",
+            "under 1.5%",
+            f"{max(errors):.2%} at worst",
+            max(errors) < 0.015,
+        ),
+        (
+            "68% intervals, with fresh templates",
             "cover 63 to 73%",
             f"{coverage:.1%} of {len(covered)}",
             0.63 <= coverage <= 0.73,
@@ -182,8 +187,8 @@ def mismodelled(study):
     for title, (sample, variation) in cases.items():
         fit = study.with_systematics(*study.expected(sample, variation=variation))
         shift, error = fit.mass / sample.mass - 1, fit.error / sample.mass
-        measured = f"{shift:+.2%}, with an error of {error:.2%}" if fit.valid else fit.reason
-        yield f"pseudo-data with {title}", "inside the total error", measured, abs(shift) < error
+        measured = f"{shift:+.2%}, with an uncertainty of {error:.2%}" if fit.valid else fit.reason
+        yield f"pseudo-data with {title}", "inside the uncertainty", measured, abs(shift) < error
 
 
 def both_masses(study):
@@ -202,7 +207,7 @@ def both_masses(study):
         yield (
             f"both masses at ({GRID_DATA.mass}, {GRID_DATA.lsp}): the {title}",
             f"to {target:.0%}",
-            f"error {quoted:.1%}, rms miss {missed:.1%}, {len(found)} of {len(fits)} valid",
+            f"uncertainty {quoted:.1%}, rms miss {missed:.1%}, {len(found)} of {len(fits)} valid",
             max(quoted, missed) < target,
         )
 
@@ -247,9 +252,9 @@ def compare_variables(study):
         ]
         for title, name in VARIABLES.items()
     ]
-    header = ["Variable", *(f"Error at {one.mass}" for one in PSEUDO_DATA[::2])]
+    header = ["Variable", *(f"Uncertainty at {one.mass}" for one in PSEUDO_DATA[::2])]
     header += ["Shift: same model", "less ISR", "cascade decay"]
-    title = f"Statistical errors, and shifts at {MIDDLE.mass} GeV with no nuisance parameter"
+    title = f"Statistical uncertainties, and shifts at {MIDDLE.mass} GeV with no nuisance parameter"
     print_table(title, header, rows)
 
 
@@ -274,7 +279,7 @@ def main():
     compare_variables(study())
     print(
         "\nThe background is Z(νν) + jets from Pythia, whose shower gives too few hard jets. "
-        "A real one\nreaches further under the signal, so these errors are on the low side."
+        "A real one\nreaches further under the signal, so these uncertainties are low."
     )
 
 

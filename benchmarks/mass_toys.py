@@ -63,6 +63,15 @@ class ToyCase:
     weighted: bool = False
     bins: int = 300
     high: float = 3000
+    calibration: tuple = ()
+    """The masses of calibration samples. They and the data then pass through another detector."""
+
+    def detected(self, random, mass, events):
+        """A response of 93%, and 8% more smearing. The spike at χ stays where it is."""
+        values = self.shape(random, mass, events)
+        if not self.calibration:
+            return values
+        return 100 + (values - 100) * random.normal(0.93, 0.08, events)
 
     def histogram(self, values, weights=None):
         return hist.Hist.new.Reg(self.bins, 0, self.high).Weight().fill(values, weight=weights)
@@ -75,7 +84,7 @@ class ToyCase:
         def falling(events):
             return 100 + random.gamma(2, 250, events)
 
-        signal = self.shape(random, self.mass, random.poisson(self.signal))
+        signal = self.detected(random, self.mass, random.poisson(self.signal))
         data = self.histogram(np.append(signal, falling(random.poisson(self.background))))
         templates = [
             Simulated(
@@ -86,7 +95,15 @@ class ToyCase:
             for mass in self.masses
         ]
         background = self.simulated(random, falling(self.background_events)) * self.background
-        return FitInputs([data], templates, [Simulated("background", [background])])
+        full = [
+            Simulated(
+                str(mass), [self.simulated(random, self.detected(random, mass, 3000))], (mass,)
+            )
+            for mass in self.calibration
+        ]
+        return FitInputs(
+            [data], templates, [Simulated("background", [background])], calibration=full
+        )
 
 
 THREE = (1000, 1200, 1400)
@@ -114,6 +131,11 @@ CASES = {
     "no signal": ToyCase(signal=0, background=2000),
     "mass above the templates": ToyCase(mass=1700, background=1000),
     "shape that ignores the mass": ToyCase(unmoved),
+    "calibrated, 15% away": ToyCase(mass=1380, calibration=(1200,), background=1000),
+    "calibrated, two samples": ToyCase(calibration=(1000, 1400), signal=5000),
+    "calibrated, sharp edge": ToyCase(triangle, calibration=(1200,), signal=3000),
+    "calibrated, narrow peak": ToyCase(narrow, calibration=(1200,), background=5000),
+    "calibrated, spike at χ": ToyCase(spiked, calibration=(1200,)),
 }
 
 
@@ -137,7 +159,7 @@ def main():
     parser.add_argument("--only", default="", help="the cases whose names hold this")
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
-    print("| Case | Valid | Bias | Spread | Error | Coverage | Usual reason if not valid |")
+    print("| Case | Valid | Bias | Spread | Uncertainty | Coverage | Usual reason if not valid |")
     print("| --- " * 7 + "|")
     for number, (name, case) in enumerate(CASES.items()):
         if args.only in name:

@@ -1,5 +1,6 @@
 # The top mass from dileptonic pairs in CMS's 2011 open data. Run it with `make top-mass`, which
-# generates the templates and links the measured file. docs/top-mass.md has each number's source.
+# generates the templates and links the measured file. studies/top_mass/README.md has each
+# number's source.
 samples:
   data:
     files: ../output/top_mass/data.root
@@ -19,7 +20,7 @@ samples:
   top_180: {files: ../output/top_mass/templates/ttbar_dilepton_180/*.parquet, mass: 180}
   top_190: {files: ../output/top_mass/templates/ttbar_dilepton_190/*.parquet, mass: 190}
 
-  # Systematic errors. Each is one template again, with one thing changed.
+  # Systematic uncertainties. Each is one template again, with one thing changed.
   less_radiation:
     files: ../output/top_mass/less_radiation/ttbar_dilepton_170/*.parquet
     alternative: {of: top_170, name: radiation}

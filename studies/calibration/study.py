@@ -108,8 +108,23 @@ class Case:
 
 def described(fit, true):
     if not fit.valid:
-        return f"none ({fit.reason})"
+        return f"no mass (p = {fit.p_value:.1g})"
     return f"{fit.mass:.0f} ± {fit.error:.0f} ({fit.mass / true - 1:+.1%})"
+
+
+def print_jet_scale(templates):
+    """For each quantile of MTGEN, the change of mass that moves it as far as the jet scale does."""
+    levels = (0.05, 0.2, 0.5, 0.8, 0.95, 0.99)
+    central, up, down = (
+        np.array(
+            [np.quantile(sorted_events(h[{"variation": name}]), levels) for h in templates.values()]
+        )
+        for name in ("nominal", "jesUp", "jesDown")
+    )
+    slopes = np.polyfit(list(templates), central, 1)[0]
+    shifts = (up - down).mean(axis=0) / 2 / slopes
+    listed = (f"{shift:.0f} at {level:.0%}" for shift, level in zip(shifts, levels, strict=True))
+    print(f"\nThe jet scale in GeV of mass, by quantile: {', '.join(listed)}.")
 
 
 def main():
@@ -137,6 +152,7 @@ def main():
             ]
             print(f"| {' | '.join(cells)} |", flush=True)
     print("\n† seen while the method was chosen. The other samples were held out.")
+    print_jet_scale(templates)
 
 
 if __name__ == "__main__":

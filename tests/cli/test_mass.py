@@ -16,11 +16,13 @@ CHI, WIDTH, TRUE, SIGNAL = 50, 0.15, 565, 2000
 ODD_NAME = "<b>$z$"
 
 
-def write_events(path, masses, momenta):
+def write_events(path, masses, momenta, **branches):
     zeros = np.zeros((len(masses), 1))
     jets = {"pt": momenta[:, None], "eta": zeros, "phi": zeros, "mass": masses[:, None]}
     with uproot.recreate(path) as file:
-        file.mktree("Events", {"Jet": ak.zip({k: ak.from_regular(v) for k, v in jets.items()})})
+        branches["Jet"] = ak.zip({k: ak.from_regular(v) for k, v in jets.items()})
+        types = {name: ak.type(values).content for name, values in branches.items()}
+        file.mktree("Events", types).extend(branches)
     return {"files": [str(path)]}
 
 
@@ -219,6 +221,25 @@ def test_eras_add_up(keys, tmp_path, capsys):
     assert both["error"] == pytest.approx(one["error"] / math.sqrt(2), rel=0.05)
 
 
+def test_the_points_of_a_scan_are_templates(tmp_path, capsys):
+    random = np.random.default_rng(7)
+    points = random.permutation(np.repeat([300, 450, 600, 750], [5, 2000, 2000, 2000]))
+
+    def events(name, masses, **flags):
+        smeared = masses * random.normal(1, WIDTH, len(masses))
+        return write_events(tmp_path / name, smeared, np.full(len(masses), 200.0), **flags)
+
+    flags = {f"GenModel_T_{mass}_1": points == mass for mass in np.unique(points)}
+    samples = {
+        "data": events("data.root", np.full(1000, TRUE)) | {"is_data": True},
+        "T": events("scan.root", points, **flags) | {"scan": "GenModel_T_{mass}_{invisible_mass}"},
+    }
+    fit = run_and_fit(tmp_path, capsys, "--template", "T", samples=samples, chi=CHI)
+    assert abs(fit["mass"] - TRUE) < 3 * fit["error"] < 12
+    assert [point["true"] for point in fit["closure"]] == [[600]]
+    assert fit["notes"] == ["Scan points with fewer than 20 effective events are left out: T_300_1"]
+
+
 # Generated templates with the fast detector, against stored jets from a different detector.
 
 RESPONSE, HEAVIER = 0.93, 660
@@ -272,7 +293,7 @@ def test_one_calibration_sample_gives_the_right_mass(two_detectors, capsys, data
     assert before["mass"] == pytest.approx(RESPONSE * true, rel=0.015)
     assert before["correction"] is None
     (note,) = before["notes"]
-    assert all(part in note for part in ("fast detector", "2 to 7%", "`calibration: true`"))
+    assert all(part in note for part in ("fast detector", "2 to 9%", "`calibration: true`"))
     after = json.loads(printed(capsys, two_detectors, *words))
     assert abs(after["mass"] - true) < 2.5 * after["error"] < 0.03 * true
     assert after["notes"] == []

@@ -31,7 +31,7 @@ from mtgen._statistics.mass.uncertainty import MOST_FALSE_SENSITIVITY, LopsidedP
 _SCAN_POINTS = {1: 41, 2: 25}
 _SCAN_REACH = 3.5
 _MOST_SLICES = (6, 3, 2)
-# About twice the largest correction that Delphes needs.
+# Well above the 5 to 10% that Delphes' detectors need.
 _SUSPECT_CORRECTION = 0.15
 
 

@@ -69,7 +69,7 @@ class ShiftCoding:
         return self.coding.whitened(changes, self.features[[sample] * len(changes)])
 
     def _change(self, sample: int, shifted: Counts, is_alternative: bool) -> Floats:
-        ratio = shifted.values.sum() / self.nominal.values[sample].sum()
+        ratio = float(shifted.values.sum() / self.nominal.values[sample].sum())
         log_rate = 0.0 if self.floats else np.log(max(ratio, 1e-3))
         change = self.coding.change(self.features[sample], self.coding.features(shifted[None])[0])
         if is_alternative:

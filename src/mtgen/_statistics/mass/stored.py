@@ -19,9 +19,10 @@ from mtgen._statistics.mass.inputs import FitInputs, Simulated
 _DEFAULT = "mtgen"
 _NOT_CALIBRATED = (
     "The templates are {origin} and the data are reconstructed, but there is no calibration. "
-    "Expect the mass to be off by 2 to 7%, as it is too low on events from Delphes. The "
-    "uncertainty leaves this out, and the goodness of fit does not show it. To calibrate, add a "
-    "signal from the data's own full simulation, with its `mass` and `calibration: true`"
+    "Expect a shift of several percent: on events from other programs, the mass comes out 2 to 9% "
+    "too low. The uncertainty leaves this out, and the goodness of fit need not show it. To "
+    "calibrate, add a signal from the data's own full simulation, with its `mass` and "
+    "`calibration: true`"
 )
 _ORIGINS = {FAST_DETECTOR: "from mtgen's fast detector", GENERATOR: "at generator level"}
 
