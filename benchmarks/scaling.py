@@ -1,13 +1,15 @@
-"""How `mtgen run` scales on a local dask cluster: with workers, with events, and with files.
+"""How `mtgen run` scales on a local dask cluster: with workers, events and files; and on a scan.
 
-    python benchmarks/scaling.py            # about four minutes, on two idle cores
+    python benchmarks/scaling.py            # about three minutes, on two idle cores
     python benchmarks/scaling.py --quick    # only shows that it runs: start-up dominates
 
-Every figure comes from the whole command in a new process, with --per-event and --no-plots.
+Every figure comes from the whole command in a new process, with --no-plots. All but the scan's
+have --per-event.
 """
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -26,6 +28,7 @@ LARGE_FILES = 20
 JETS_IN_LARGE_FILES = 16
 JETS_IN_SMALL_FILES = 6
 EVENTS_IN_SMALL_FILES = 500
+SCAN_POINTS = 300
 SECONDS_BETWEEN_SAMPLES = 0.25
 
 
@@ -39,7 +42,7 @@ class Measured:
     worker_mib: float
 
 
-def write_file(path, events, jets, seed):
+def write_file(path, events, jets, seed, points=0):
     """NanoAOD's branches, with the spectrum of the kernel benchmark."""
     rng = np.random.default_rng(seed)
     shape = (events, jets)
@@ -54,6 +57,9 @@ def write_file(path, events, jets, seed):
         "MET_phi": np.angle(met).astype("f4"),
         **{name: np.ones(events, "u4") for name in ("run", "luminosityBlock", "event")},
     }
+    own = rng.integers(0, points or 1, events)
+    for point in range(points):
+        branches[f"GenModel_T2tt_{500 + 25 * (point // 10)}_{25 * (point % 10)}"] = own == point
     types = {name: ak.Array(values).type.content for name, values in branches.items()}
     with uproot.recreate(path, compression=uproot.LZ4(1)) as file:
         tree = file.mktree("Events", types)
@@ -137,6 +143,30 @@ def small_files(folder, count, start_up):
     report("Scheduling: time outside tasks, after start-up", f"{idle:.0%}", "under 20%", idle < 0.2)
 
 
+def cpu_seconds(command):
+    before = sum(os.times()[2:4])
+    subprocess.run(command, check=True, capture_output=True)
+    return sum(os.times()[2:4]) - before
+
+
+def scan(folder, events):
+    """The worst case: every chunk has events of every point."""
+    path = write_file(folder / "scan.root", events, JETS_IN_SMALL_FILES, 0, SCAN_POINTS)
+    read = (
+        "import sys, uproot\nfor _ in uproot.iterate({sys.argv[1]: 'Events'}, step_size=10**5): 0"
+    )
+    seconds = {"reading": cpu_seconds([sys.executable, "-c", read, path])}
+    pattern = "GenModel_T2tt_{mass}_{invisible_mass}"
+    for name, keys in {"one sample": {}, "scan": {"scan": pattern}}.items():
+        config = folder / "scan.json"
+        config.write_text(json.dumps({"samples": {"T2tt": {"files": [str(path)], **keys}}}))
+        flags = ["--executor", "iterative", "--no-plots", "--overwrite", "-o", folder / "output"]
+        seconds[name] = cpu_seconds([*COMMAND, "run", config, *flags])
+    print(f"A scan of {SCAN_POINTS} points and {events:,} events: {seconds['scan']:.1f} s of CPU")
+    print(f"  {seconds['scan'] / seconds['reading']:.1f}x reading its branches with uproot")
+    print(f"  {seconds['scan'] / seconds['one sample']:.1f}x a run on it as one sample")
+
+
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -145,8 +175,9 @@ def main():
     share = 50 if parser.parse_args().quick else 1
     with tempfile.TemporaryDirectory() as folder:
         start_up = start_up_seconds(Path(folder))
-        workers_and_memory(Path(folder), 200_000 // share)
-        small_files(Path(folder), 2000 // share, start_up)
+        workers_and_memory(Path(folder), 120_000 // share)
+        small_files(Path(folder), 1000 // share, start_up)
+        scan(Path(folder), 1_000_000 // share)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ The scripts answer in the words of HTCondor 23.9 and Slurm 22.05.
 
 import json
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -15,7 +16,7 @@ from samples.runs import mtgen_command, write_config, write_nano
 from mtgen._config.run_settings import BatchSettings
 from mtgen._errors import MTGenWarning
 from mtgen._running.batch import jobs
-from mtgen._running.batch.scripts import batch_cluster, job_template
+from mtgen._running.batch.scripts import _python_for_shell, batch_cluster, job_template
 from mtgen._running.pool import ClusterError
 from mtgen._running.signals import STOP_SIGNALS
 
@@ -177,6 +178,19 @@ def test_paths_with_spaces_reach_the_worker(python, folder, expected, queue, tmp
         script = job_template(cluster, "a").job_script()
     words = subprocess.check_output(["sh"], input=script, text=True).splitlines()
     assert words[words.index("--local-directory") + 1] == expected.format(here=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("python", "words"),
+    [
+        ("/workers only/my env/python", 1),
+        ("/workers/setup.sh python3", 2),
+        ("/workers/apptainer exec /workers/image env/bin/python", 4),
+        ("apptainer exec image env/bin/python", 4),
+    ],
+)
+def test_a_python_that_is_not_on_this_machine_is_told_from_a_command(python, words):
+    assert len(shlex.split(_python_for_shell(python))) == words
 
 
 def test_importing_dask_jobqueue_leaves_ctrl_c_alone(queue):

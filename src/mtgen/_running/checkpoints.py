@@ -19,9 +19,8 @@ import numpy as np
 from mtgen._analysis.provenance import fingerprint
 from mtgen._config.config import Config
 from mtgen._errors import FileError
-from mtgen._results.archive import FORMAT_VERSION, check_format_version, unpack
+from mtgen._results.archive import FORMAT_VERSION, check_format_version, read_bytes, unpack
 from mtgen._results.folder import write_atomically
-from mtgen._results.result import Output
 from mtgen._results.summarising import package_versions
 from mtgen._running.plan import Piece
 from mtgen._running.same_code import source_digest
@@ -45,11 +44,11 @@ class Checkpoint:
     def events_path(self) -> Path:
         return self.path.with_suffix(".events")
 
-    def sums(self) -> Output:
-        return unpack(self.path.read_bytes().partition(b"\n")[2], self.path)
+    def sums(self) -> bytes:
+        return read_bytes(self.path).partition(b"\n")[2]
 
     def agrees_with(self, again: Analysed) -> bool:
-        return _are_close(self.sums(), unpack(again.sums, self.path))
+        return _are_close(unpack(self.sums(), self.path), unpack(again.sums, self.path))
 
 
 class Checkpoints:

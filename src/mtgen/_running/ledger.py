@@ -10,13 +10,13 @@ from mtgen._config.run_settings import RunSettings
 from mtgen._errors import FileError
 from mtgen._io.containers.remote import is_url
 from mtgen._io.info import Span
-from mtgen._results.result import add
 from mtgen._results.summarising import Tally
 from mtgen._results.summary import Skipped
 from mtgen._running.checkpoints import Checkpoint
 from mtgen._running.plan import Input, Listed, Piece
 from mtgen._running.pool import WorkerDied
 from mtgen._running.retries import Failure
+from mtgen._running.task_sums import Total
 
 
 class Ledger:
@@ -48,14 +48,14 @@ class Ledger:
             (checkpoint for checkpoint in done if checkpoint.pieces[0].input in place),
             key=lambda checkpoint: (place[checkpoint.pieces[0].input], checkpoint.pieces[0].span),
         )
-        entries = None
+        total = Total()
         spans: dict[Input, list[Span]] = defaultdict(list)
         for checkpoint in counted:
-            entries = add(entries, checkpoint.sums())
+            total.add(checkpoint.sums(), checkpoint.path)
             for piece in checkpoint.pieces:
                 spans[piece.input].append(piece.span)
         skipped = [s for source in own for s in self._skipped_from(source, whole_files_only)]
-        points = entries or {}
+        points = total.outputs()
         sums = points.pop(name, {})
         # A test run lists the files that it never reached too, since its scaling needs their size.
         read = [source for source in kept if spans[source] or source not in self._unread]

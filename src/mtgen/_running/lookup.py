@@ -19,7 +19,7 @@ from mtgen._running.plan import Input
 from mtgen._running.subclass import configured_processor
 from mtgen._running.worker import process_piece
 
-Event = dict[str, Any]
+EventRow = dict[str, Any]
 """A row of the per-event files."""
 
 _IDENTIFIERS = ("run", "luminosityBlock", "event")
@@ -53,7 +53,7 @@ class Wanted:
         return list(places)
 
 
-def stored_events(run: FinishedRun, wanted: Wanted) -> list[Event] | None:
+def stored_events(run: FinishedRun, wanted: Wanted) -> list[EventRow] | None:
     """None if the result does not hold its events' objects."""
     parts = {name: tally.event_files for name, tally in run.tallies.items()}
     every = [path for paths in parts.values() for path in paths]
@@ -72,7 +72,7 @@ def stored_events(run: FinishedRun, wanted: Wanted) -> list[Event] | None:
     return _pick(tables(), wanted, run.config)
 
 
-def analysed_events(config: Config, named: Any, wanted: Wanted) -> tuple[list[Event], Config]:
+def analysed_events(config: Config, named: Any, wanted: Wanted) -> tuple[list[EventRow], Config]:
     """By the processor, in the chunks of a run, but in this process. Also the resolved config."""
     processor, config = configured_processor(named, config)
     listed = list_files(config)
@@ -126,7 +126,7 @@ def _with_points(config: Config, inputs: Sequence[Input]) -> Config:
     return config.model_copy(update={"samples": samples, "groups": {}}).with_points(flags)
 
 
-def _pick(tables: Iterator[Any], wanted: Wanted, config: Config) -> list[Event]:
+def _pick(tables: Iterator[Any], wanted: Wanted, config: Config) -> list[EventRow]:
     if wanted.entry is None and wanted.numbers is None:
         return _highest(tables, wanted.highest)
     asked = {"entry": wanted.entry}
@@ -160,8 +160,8 @@ def _pick(tables: Iterator[Any], wanted: Wanted, config: Config) -> list[Event]:
     return found
 
 
-def _highest(tables: Iterator[Any], count: int) -> list[Event]:
-    best: list[Event] = []
+def _highest(tables: Iterator[Any], count: int) -> list[EventRow]:
+    best: list[EventRow] = []
     for table in (table for table in tables if "mtgen" in table.column_names):
         valued = table.filter(pc.field("selected") & ~pc.field("mtgen").is_nan())
         best += valued.sort_by([("mtgen", "descending")]).slice(0, count).to_pylist()

@@ -104,7 +104,8 @@ def run_tasks(
         else:
             report, seconds = answer
             value, failures = report.value, report.errors
-        done, given_up = [], []
+        done: list[Item] = []
+        given_up: list[tuple[Item, Failure]] = []
         for item, failure in zip(task.items, failures, strict=True):
             if failure is None:
                 done.append(item)

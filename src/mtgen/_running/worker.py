@@ -10,13 +10,14 @@ from mtgen._io.chunk import Chunk
 from mtgen._io.containers.columnar import forget_open_file
 from mtgen._io.files import describe, read
 from mtgen._io.info import FileInfo, Span
-from mtgen._results.archive import WHAT_IS_STORED, pack, unstorable
+from mtgen._results.archive import WHAT_IS_STORED, unstorable
 from mtgen._results.per_event import Rows, to_parquet
 from mtgen._results.result import Output, add
 from mtgen._running.plan import Input, Listed, Piece
 from mtgen._running.retries import Report
 from mtgen._running.shipping import ShippedProcessor
 from mtgen._running.subclass import reporting_user_errors
+from mtgen._running.task_sums import pack_sums
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,9 @@ class Analyser:
                 rows += piece_rows
         total = total or {}
         filled = sum(sums.get("events_filled", 0) for sums in total.values())
-        return Report(Analysed(pack(total), to_parquet(rows) if rows else None, filled), errors)
+        return Report(
+            Analysed(pack_sums(total), to_parquet(rows) if rows else None, filled), errors
+        )
 
     def _analyse(self, piece: Piece) -> tuple[Output, list[Rows]]:
         total: Output | None = None

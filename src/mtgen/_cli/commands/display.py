@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from mtgen._config.config import Config
-    from mtgen._running.lookup import Event, Wanted
+    from mtgen._running.lookup import EventRow, Wanted
 
 MOST_EVENTS = 100
 
@@ -91,7 +91,7 @@ def main(args: argparse.Namespace) -> int:
     return 0
 
 
-def _find(args: argparse.Namespace, wanted: "Wanted") -> tuple[list["Event"], "Config"]:
+def _find(args: argparse.Namespace, wanted: "Wanted") -> tuple[list["EventRow"], "Config"]:
     from mtgen._analysis.provenance import BASE_IDENTITY
     from mtgen._cli.commands.run import BARE_FILES_SAMPLE, CONFIG_SUFFIXES
     from mtgen._config.loading import load_config, with_overrides
@@ -118,7 +118,7 @@ def _find(args: argparse.Namespace, wanted: "Wanted") -> tuple[list["Event"], "C
     return analysed_events(run.config, None, wanted)
 
 
-def _figure(event: "Event", config: "Config") -> "Figure":
+def _figure(event: "EventRow", config: "Config") -> "Figure":
     from mtgen._plots.event_display import display_event
 
     names = ("pt", "eta", "phi", "mass")
@@ -127,12 +127,13 @@ def _figure(event: "Event", config: "Config") -> "Figure":
     is_balanced = config.for_sample(event["sample"]).met == "balanced"
     met = None if is_balanced else {"px": event["met_px"], "py": event["met_py"]}
     title = _name(event, Path(event["file"]).name)
-    title += "" if event["selected"] else ", which fails the selection"
+    if not event["selected"]:
+        title += ", which fails the selection"
     chi = config.chi_of(event["sample"])
     return display_event(objects, met, chi, title=title, budget=config.budget)
 
 
-def _name(event: "Event", file: str) -> str:
+def _name(event: "EventRow", file: str) -> str:
     numbers = [event.get(name, -1) for name in ("run", "luminosityBlock", "event")]
     known = f" ({':'.join(map(str, numbers))})" if min(numbers) >= 0 else ""
     return f"{event['sample']}, entry {event['entry']} of {file}{known}"

@@ -16,8 +16,8 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from mtgen._cli.output_flags import add_output_flags, typed_path
-from mtgen._plots.drawing import drawing_ahead
 from mtgen._errors import ConfigError
+from mtgen._plots.drawing import drawing_ahead
 
 if TYPE_CHECKING:
     from mtgen._config.config import Config

@@ -85,7 +85,7 @@ def _options(batch: BatchSettings) -> dict[str, Any]:
         site = dask.config.get(f"jobqueue.{batch.system}.{name}", None)
         return batch.options.get(name) or site or default
 
-    options = dict(batch.options) | {"n_workers": 0}
+    options: dict[str, Any] = batch.options | {"n_workers": 0}
     options["cores"] = int(chosen("cores", 1))
     options["processes"] = int(chosen("processes", options["cores"]))
     options["memory"] = chosen("memory", f"{2 * options['cores']}GiB")
@@ -120,11 +120,22 @@ def _options(batch: BatchSettings) -> dict[str, Any]:
 
 
 def _python_for_shell(python: str) -> str:
-    """What is no file here may be a whole command, such as ``apptainer exec IMAGE python``."""
+    """A path is quoted, and a whole command, such as ``apptainer exec IMAGE python``, is not."""
     if Path(python).is_file():
         return shlex.quote(python)
-    is_path = Path(expanduser(expandvars(python))).is_file()  # noqa: PTH111
-    return _path_for_shell(python) if is_path else python
+    first, *others = python.split()
+    # The file may be on the workers alone. Then its words must read as the pieces of one path.
+    reads_as_path = (
+        first.startswith(("/", "~", "$"))
+        and not _is_file(first)
+        and not any(word.startswith(("/", "~", "$", "-", "'", '"')) for word in others)
+        and any("/" in word for word in others[-1:])
+    )
+    return _path_for_shell(python) if reads_as_path or _is_file(python) else python
+
+
+def _is_file(path: str) -> bool:
+    return Path(expanduser(expandvars(path))).is_file()  # noqa: PTH111
 
 
 def _path_for_shell(path: str) -> str:
