@@ -27,6 +27,7 @@ def in_json(**uncertainties):
     [
         ("mass,cross_section_pb\n600,0.2\n800,0.02\n", None),
         ("cross_section_pb;mass\n0.02;800\n\n;\n0.2;600\n", None),
+        ("mass,order,xsec,remarks\n600,NNLL,0.2,\n800,NLO,0.02,new in 2022\n", None),
         ("600 0.2\n800 2e-2  # NNLL\n", None),
         ("# mass [TeV]  xsec [fb]\n0.6 200\n0.8 20\n", None),
         ("mass,cross_section_pb,uncertainty\n600,0.2,0.1\n800,0.02,0.1\n", 0.1),

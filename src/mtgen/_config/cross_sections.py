@@ -118,7 +118,7 @@ class _Cell(NamedTuple):
 
 
 class _Column(NamedTuple):
-    role: Literal["mass", "cross-section", "uncertainty"]
+    role: Literal["mass", "cross-section", "uncertainty", "remark"]
     unit: str | None = None
     direction: Literal["up", "down"] | None = None
 
@@ -135,12 +135,12 @@ def _text_rows(text: str) -> list[Row]:
         try:
             if line.startswith("#"):
                 comments.append(line.lstrip("# \t"))
-            elif re.fullmatch(r"[-\s|:=,;]*", line):
+            elif re.fullmatch(r"[-\s|:=,;]*|sep=.|```\w*", line):
                 continue
             elif header is None and not re.match(r"\s*[-+.]?[0-9]", line):
                 header = _header(line)
             else:
-                cells = _cells(line.partition("#")[0])
+                cells = _cells(line.partition("#")[0], header or [])
                 header = header or _implied_header(comments, cells)
                 columns = _columns_of(cells, header)
                 rows.append(_text_row(cells, columns))
@@ -163,10 +163,13 @@ def _require_fractions(values: list[float]) -> None:
         )
 
 
-def _cells(line: str) -> list[_Cell]:
+def _cells(line: str, header: list[_Column]) -> list[_Cell]:
+    remarks = [place for place, column in enumerate(header) if column.role == "remark"]
     separator = next((mark for mark in "|;\t," if mark in line.strip()), ",")
     cells = []
-    for part in line.rstrip(f"{separator} \t").split(separator):
+    for place, part in enumerate(line.rstrip(f"{separator} \t").split(separator)):
+        if place in remarks:
+            continue
         rest = part.strip()
         if not rest and separator != "\t":
             raise ConfigError("a cell is empty. Fill it in, or remove its row or its column")
@@ -194,6 +197,8 @@ def _header(line: str) -> list[_Column]:
 
 
 def _column(title: str) -> _Column:
+    if re.fullmatch(r"(remark|comment|note|reference|source|order)s?", title):
+        return _Column("remark")
     words = re.findall(r"[^\W_]+|%", title)
     units = [word for word in words if re.fullmatch(_UNITS, word)]
     unit = units[-1] if units else None
@@ -237,6 +242,7 @@ def _implied_header(comments: list[str], cells: list[_Cell]) -> list[_Column]:
 
 def _columns_of(cells: list[_Cell], header: list[_Column]) -> list[_Column]:
     """The column of each cell, with the unit that the cell itself gives or implies."""
+    header = [column for column in header if column.role != "remark"]
     if len(cells) == len(header) + 1 and cells[-1].follows_plus_minus:
         header = [*header, _Column("uncertainty")]
     if len(cells) != len(header):
