@@ -26,6 +26,9 @@ class MyAnalysis(ProcessorABC):
         histogram.fill(values, weight=weight[selected])
         return {events.metadata["dataset"]: {"mtgen": histogram}}
 
+    def postprocess(self, accumulator):
+        return accumulator
+
 
 def run(fileset):
     runner = Runner(executor=IterativeExecutor(status=False), schema=NanoAODSchema)

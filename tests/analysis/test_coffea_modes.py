@@ -90,13 +90,14 @@ def test_the_dask_executor(nano, expected):
 def test_only_the_needed_branches_are_read(nano):
     log = []
     MTGenProcessor().process(read(nano, "virtual", access_log=log))
-    assert {access.branch for access in log} - {"nJet"} == NEEDED
+    assert {getattr(access, "branch", access) for access in log} - {"nJet"} == NEEDED
 
 
 def test_coffea_can_trace_the_needed_branches(nano):
-    from coffea.nanoevents.trace import trace_with_typetracer
-
-    branches = trace_with_typetracer(MTGenProcessor().process, read(nano, "virtual"), throw=True)
+    trace = pytest.importorskip("coffea.nanoevents.trace", reason="coffea 2025.7 has no tracing")
+    branches = trace.trace_with_typetracer(
+        MTGenProcessor().process, read(nano, "virtual"), throw=True
+    )
     assert branches - {"nJet"} == NEEDED
 
 

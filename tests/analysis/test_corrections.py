@@ -71,7 +71,7 @@ def test_met_follows_corrected_jets_and_data_stays_nominal(mode, nano):
     processor = Corrected(
         jets=JETS, variations={"jet_energy_scale": 0.05}, samples={"data": {"is_data": True}}
     )
-    output = in_mode(mode, {"mc": nano, "data": nano}, processor)
+    output = in_mode(mode, {"data": nano, "mc": nano}, processor)
     factor = 1 + abs(ak.values_astype(EVENTS.Jet.eta, float)) / 20
     expected = {
         "nominal": mtgen_of_scaled_jets(EVENTS, factor),

@@ -4,10 +4,11 @@ import warnings
 from collections.abc import Callable, Mapping, MutableMapping
 from contextlib import suppress
 from functools import wraps
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import awkward as ak
 from coffea.processor import ProcessorABC
+from numpy.typing import NDArray
 
 from mtgen._analysis import whole_output
 from mtgen._analysis.branch_tracing import Analysis, trace_branches
@@ -25,7 +26,12 @@ from mtgen._io.chunk import Chunk, origin_of
 from mtgen._io.files import as_record
 
 if TYPE_CHECKING:
-    from coffea.analysis_tools import Weights
+    from coffea.analysis_tools import PackedSelection, Weights
+    from hist.axis import AxesMixin
+
+PerEvent: TypeAlias = ak.Array | NDArray[Any]
+Masks: TypeAlias = "PackedSelection | Mapping[str, PerEvent] | PerEvent"
+Values: TypeAlias = Mapping[str, NDArray[Any]]
 
 UNNAMED_DATASET = "events"
 _KEYS_FROM_METADATA = ("chi", "is_data", "era")
@@ -34,9 +40,16 @@ _KEYS_FROM_METADATA = ("chi", "is_data", "era")
 class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
     """Selects F and fills histograms of MTGEN, MTTGEN, Meff/2 and the number of jets.
 
-    It takes the config's keys, and raises ``ConfigError`` for any that are wrong::
+    It takes the config's keys, and raises ``ConfigError`` for any that are wrong.
 
-        MTGenProcessor(chi=100, met="measured", jets={"pt_min": 30, "eta_max": 2.4})
+    >>> import awkward as ak
+    >>> import mtgen
+    >>> jets = [{"pt": 100.0, "eta": 0.0, "phi": phi, "mass": 10.0} for phi in (0.0, 1.0)]
+    >>> events = ak.Array([{"Jet": jets, "luminosityBlock": 1}])
+    >>> processor = mtgen.MTGenProcessor(chi=50, jets={"pt_min": 30, "eta_max": 2.4})
+    >>> output = processor.process(events)["events"]
+    >>> output["events_filled"], output["mtgen"].sum().value
+    (1, 1.0)
 
     ``process`` returns ``{dataset: {"mtgen": Hist, ..., "cutflow": {...}}}``, with raw sums of
     weights. An event without an exact value is left unfilled, and counted in the cutflow.
@@ -94,7 +107,7 @@ class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
         """
         return {}
 
-    def select_events(self, events: ak.Array, objects: ak.Array, met: ak.Array) -> Any:
+    def select_events(self, events: ak.Array, objects: ak.Array, met: ak.Array) -> "Masks":
         """Cuts before the search: a ``PackedSelection``, a dict of masks, or one mask.
 
         Each becomes a row of the cutflow. ``objects`` is F, with the field ``is_jet`` and
@@ -108,7 +121,7 @@ class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
         Their variations become bins of the axis "variation". It is not called for data.
         """
 
-    def select_regions(self, events: ak.Array, objects: ak.Array, values: Mapping[str, Any]) -> Any:
+    def select_regions(self, events: ak.Array, objects: ak.Array, values: Values) -> "Masks":
         """Further bins of the axis "region": a ``PackedSelection`` or a dict of masks.
 
         ``values`` has the quantities that the config's regions may cut on. Of those, mtgen,
@@ -117,15 +130,15 @@ class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
         return {}
 
     def extra_histograms(
-        self, events: ak.Array, objects: ak.Array, values: Mapping[str, Any]
-    ) -> Mapping[str, tuple[Any, Any]]:
+        self, events: ak.Array, objects: ak.Array, values: Values
+    ) -> Mapping[str, tuple["AxesMixin", PerEvent]]:
         """Further histograms, as ``{name: (a hist axis, a value or list for each event)}``.
 
         They get the same events, weights, regions and variations as the histogram "mtgen".
         """
         return {}
 
-    def process(self, events: Any) -> dict[str, dict[str, Any]]:
+    def process(self, events: ak.Array | Chunk) -> dict[str, Output]:
         """Analyse NanoEvents or plain records. For dask-awkward events the output is lazy.
 
         A sample with a ``scan`` gives an entry for each mass point in the place of its own.
@@ -134,10 +147,10 @@ class MTGenProcessor(ProcessorABC):  # type: ignore[misc]
             return _defer(self._analyse, events)
         return self._analyse(events)
 
-    def postprocess(self, accumulator: Any) -> Any:
+    def postprocess(self, accumulator: dict[str, Output]) -> dict[str, Output]:
         """Check the whole output, and give data its nominal histogram in every variation."""
         outputs = {k: v for k, v in accumulator.items() if isinstance(v, MutableMapping)}
-        if not self._in_a_run:  # which has looked before it began
+        if not self._in_a_run:  # A run checks the triggers before it starts.
             whole_output.require_known_triggers(self._config, outputs)
         data = [x for x in outputs.values() if any(made.is_data for made in makers(x))]
         whole_output.fill_data_variations(data, outputs.values())

@@ -97,13 +97,18 @@ def _total(histogram: Any, variation: str) -> float:
 
 
 def fill_data_variations(
-    data: Sequence[MutableMapping[str, Any]], simulation: Iterable[Mapping[str, Any]]
+    data: Sequence[MutableMapping[str, Any]], outputs: Iterable[Mapping[str, Any]]
 ) -> None:
-    """Give data its nominal histogram in every variation. A subclass names its own too late."""
+    """Give data its nominal histogram in every variation. A subclass names its own too late.
+
+    ``outputs`` are those of all the samples.
+    """
     if not data:
         return
     known: dict[str, dict[str, None]] = {}
-    for output in (*simulation, *data):
+    # The axis must be in simulation's order, whichever dataset came first.
+    of_data = {id(output) for output in data}
+    for output in (*(x for x in outputs if id(x) not in of_data), *data):
         for key, value in output.items():
             if names := _variations_of(value):
                 known.setdefault(key, {}).update(dict.fromkeys(names))
