@@ -12,6 +12,7 @@ from matplotlib.colors import LogNorm, Normalize, to_hex
 from matplotlib.container import ErrorbarContainer
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, StepPatch
+from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
 from mtgen._errors import InputError
@@ -35,6 +36,8 @@ POINTS: dict[str, Any] = {"color": "black", "markersize": 4.5, "elinewidth": 1, 
 _MARKERS = "os^vD"
 _BAND: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.25", "hatch": "/////"}
 _SHADE = 0.25
+# A signal must show against any colour of the stack.
+_OUTLINED = [withStroke(linewidth=2.8, foreground="white")]
 _MOST_TICKS = 11
 _MOST_WHOLE_COLUMNS = 40
 
@@ -113,7 +116,7 @@ def draw_stack(
     entries.append((Patch(linewidth=0, **_BAND), _band_label(bool(uncertain.shifts))))
     heights.append(band[1])
     for (one, binned), style in zip(lines, styles[len(layers) :], strict=True):
-        style |= {"linestyle": "--", "zorder": 2.5}
+        style |= {"linestyle": "--", "zorder": 2.5, "path_effects": _OUTLINED}
         entries.append((_draw_line(axes, binned.edges, binned.values, style), one.label))
         heights.append(binned.values)
     if data:

@@ -36,6 +36,7 @@ _SIGNAL = COLOURS[0]
 # Where 68% and 95% of two-parameter fits have the truth.
 _CONTOURS: dict[str, tuple[float, Any]] = {"68% CL": (2.30, "-"), "95% CL": (5.99, "--")}
 _HIGHEST_SCAN = 12
+_ROOM_FOR_LEGEND = 0.45
 
 
 def save_mass_report(
@@ -113,10 +114,7 @@ def scan_figure(fit: MassFit, details: FitDetails, heading: Heading) -> StyledFi
     entries = (_draw_scan if len(details.best) == 1 else _draw_contours)(axes, details)
     axes.set_xlabel("Parent mass [GeV]")
     set_heading(axes, heading, "")
-    corner = "upper center" if len(details.best) == 1 else "upper left"
-    legend = add_legend(axes, entries, _fitted_masses(fit), corner)
-    legend.set_frame_on(True)
-    legend.get_frame().set(linewidth=0, alpha=0.85)
+    add_legend(axes, entries, _fitted_masses(fit), "upper center")
     return figure
 
 
@@ -127,7 +125,8 @@ def _draw_scan(axes: Axes, details: FitDetails) -> list[LegendEntry]:
     for level in (1, 4):
         axes.axhline(level, color="0.5", linestyle=":", linewidth=1)
     low, high = details.template_masses.min(), details.template_masses.max()
-    outside = [(a, b) for a, b in ((masses[0], low), (high, masses[-1])) if a < b]
+    sliver = 0.005 * np.ptp(masses)
+    outside = [(a, b) for a, b in ((masses[0], low), (high, masses[-1])) if b - a > sliver]
     if spans := [axes.axvspan(*ends, color="0.88", zorder=0) for ends in outside]:
         entries.append((spans[0], "Outside the templates"))
     axes.set_xlim(masses[0], masses[-1])
@@ -147,9 +146,9 @@ def _draw_contours(axes: Axes, details: FitDetails) -> list[LegendEntry]:
     for name, (level, style) in _CONTOURS.items():
         axes.contour(parent, invisible, root, [np.sqrt(level)], colors=_SIGNAL, linestyles=style)
         entries.append((Line2D([], [], color=_SIGNAL, linestyle=style), name))
-    limits = axes.get_xlim(), axes.get_ylim()
+    across, (bottom, top) = axes.get_xlim(), axes.get_ylim()
     (templates,) = axes.plot(*details.template_masses.T, "s", color="0.55")
-    axes.set(xlim=limits[0], ylim=limits[1])
+    axes.set(xlim=across, ylim=(bottom, top + _ROOM_FOR_LEGEND * (top - bottom)))
     masses, (lowest, highest) = details.template_masses, details.scan_masses[[0, -1]]
     if ((masses >= lowest) & (masses <= highest)).all(axis=1).any():
         entries.append((templates, "Templates"))

@@ -13,7 +13,7 @@ Cell = str | int | float | None
 
 _MOST_ROWS = 500
 _MOST_OPEN_WARNINGS = 3
-_NUMBER = re.compile(r"[-+−]?\d[\d,.]*(e[-+]?\d+)?%?( ?[±(].*)?")
+_NUMBER = re.compile(r"[-+−]?\d[\d,.]*(e[-+]?\d+)?%?( ?[±(\[].*)?")
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -37,6 +37,7 @@ figure { margin: 0; }
 figure.wide { grid-column: 1 / -1; }
 img { width: 100%; }
 figcaption, .note { color: #555; overflow-wrap: anywhere; }
+p.note { margin: .4rem 0; }
 .result { font-size: 1.2rem; font-weight: 600; }
 .warning { background: #fff3cd; border-left: 4px solid #d39e00; padding: .4rem .8rem;
            margin: .4rem 0; overflow-wrap: anywhere; }

@@ -191,7 +191,7 @@ def set_axis_title(axes: Axes, which: str, label: str, experiment: str = "") -> 
 
 def label_ratio_panel(axes: Axes, title: str) -> None:
     axes.set_ylabel(title, loc="center", fontsize="medium")
-    axes.yaxis.set_major_locator(MaxNLocator(4, prune="upper", steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(4, prune="upper", steps=[1, 2, 2.5, 5, 10]))
 
 
 def set_heading(axes: Axes, heading: Heading, title: str) -> list[str]:

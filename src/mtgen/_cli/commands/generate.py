@@ -223,7 +223,7 @@ def _description(recipe: Recipe, sample: "GeneratedSample", directory: Path) -> 
     elif escaping:
         lines.append(f"  escaping particles: {', '.join(escaping)} (no one --chi is true)")
     elif any(code > 1_000_000 for code in sample.masses):
-        lines.append("  no sparticle escapes unseen")
+        lines.append("  no sparticle escapes unseen, unless a config lists it in input.invisible")
     if not recipe.settings:
         switches = {"ISR": recipe.isr, "underlying event": recipe.underlying_event}
         lines.append("  " + ", ".join(f"{k} {'on' if on else 'off'}" for k, on in switches.items()))
