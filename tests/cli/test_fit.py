@@ -18,8 +18,9 @@ ODD_NAME = "<b>$x$"
 def write_events(path, masses):
     ones = np.ones((len(masses), 1))
     jets = {"pt": 50 * ones, "eta": 0 * ones, "phi": 0 * ones, "mass": masses[:, None]}
+    records = ak.zip({name: ak.from_regular(values) for name, values in jets.items()})
     with uproot.recreate(path) as file:
-        file.mktree("Events", {"Jet": ak.zip({k: ak.from_regular(v) for k, v in jets.items()})})
+        file.mktree("Events", {"Jet": records.type.content}).extend({"Jet": records})
     return [str(path)]
 
 

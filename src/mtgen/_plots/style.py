@@ -47,12 +47,12 @@ _LEGEND_ROWS_BESIDE = 24
 _LEGEND_ROW_HEIGHT = 0.06
 _CHARACTER_WIDTH = 0.017
 # In inches: left, right, bottom and top.
-_MARGINS = (1.15, 0.3, 0.72, 0.42)
+_MARGINS = (1.22, 0.28, 0.72, 0.42)
 _RATIO_HEIGHT = 1.3
 _MINOR_TICKS: dict[str, Any] = {"color": "k", "ls": "none", "ms": 4, "mew": 0.6, "zorder": 2.5}
 # The conventions of ROOT, as CMS and ATLAS use them.
 _STYLE = {
-    "figure.figsize": (6.9, 5.4),
+    "figure.figsize": (6.95, 5.4),
     "savefig.dpi": 120,
     "font.size": 14,
     "mathtext.fontset": "custom",

@@ -5,6 +5,8 @@ the fits gather, and their spread is the method error.
 """
 
 from dataclasses import dataclass, replace
+from inspect import signature
+from typing import Any
 
 import numpy as np
 from iminuit import Minuit
@@ -45,6 +47,8 @@ _SHAPE_SPREAD = 0.5
 _LARGEST_RELATIVE_ERROR = 0.06
 # A mixture of smooth components can pass the search's threshold, but hardly this significance.
 _BEYOND_DOUBT = 7.0
+# iminuit 2.31 does not.
+_MINUIT_TAKES_A_HESSIAN = "hessian" in signature(Minuit).parameters
 _MISFIT = "no edge shape describes the data"
 
 
@@ -189,16 +193,21 @@ def _minimise(fits: Fits, row: int) -> _Minimum | None:
         found = score_and_information(window, *predict(coordinates))[1][0]
         return np.asarray(2 * steps.T @ found @ steps)
 
-    minuit = Minuit(deviance, np.zeros(len(free)), grad=gradient, hessian=hessian)
+    curvature: dict[str, Any] = {"hessian": hessian} if _MINUIT_TAKES_A_HESSIAN else {}
+    minuit = Minuit(deviance, np.zeros(len(free)), grad=gradient, **curvature)
     minuit.errordef, minuit.errors, minuit.tol, minuit.print_level = Minuit.LEAST_SQUARES, 1, 10, 0
-    minuit.migrad(ncall=200, iterate=1).hesse()
+    minuit.migrad(ncall=200, iterate=1)
+    if _MINUIT_TAKES_A_HESSIAN:
+        covariance = minuit.hesse().covariance
+    else:
+        covariance = 2 * np.linalg.pinv(hessian(np.array(minuit.values)))
     # A sharp step on a bin boundary is a corner of the likelihood, where no gradient vanishes.
     cornered = fits.sharp_step[row] and abs(minuit.fval - fits.deviance[row]) < 1
-    if not (minuit.valid or cornered) or minuit.covariance is None:
+    if not (minuit.valid or cornered) or covariance is None:
         return None
     along = steps[POSITION]
     position = start[POSITION] + along @ np.array(minuit.values)
-    error = np.sqrt(along @ np.array(minuit.covariance) @ along)
+    error = np.sqrt(along @ np.array(covariance) @ along)
     return _Minimum(window.low[0] + window.width[0] * position, window.width[0] * error)
 
 
