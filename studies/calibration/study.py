@@ -1,6 +1,6 @@
 """Masses from Delphes events of two generators, fitted with fast templates and one calibration.
 
-    python studies/calibration/study.py [--toys 50] [--folder output/calibration]
+    python studies/calibration/study.py [--toys 40] [--folder output/calibration]
 
 Programs, events and histograms are kept in the folder, so a second call only fits. README.md
 beside this file has the method.
@@ -23,6 +23,8 @@ from samples import (
 )
 
 import mtgen
+from mtgen._statistics.mass.inputs import FitInputs, Simulated
+from mtgen._statistics.mass.measurement import measure_mass
 
 ANALYSIS = {
     "chi": LSP,
@@ -56,6 +58,10 @@ def analysed(folder):
 
 def nominal(histogram):
     return histogram[{"variation": "nominal"}]
+
+
+def jet_scale(histogram):
+    return {"jes": tuple([histogram[{"variation": side}]] for side in ("jesUp", "jesDown"))}
 
 
 def sorted_events(histogram):
@@ -94,11 +100,13 @@ class Case:
 
     def pseudo_experiment(self, random, with_jet_scale):
         """With the jet scale, its true value is drawn from its prior. Without, it is right."""
-        templates, pull = self.templates, random.normal()
-        if not with_jet_scale:
-            templates, pull = {mass: nominal(one) for mass, one in templates.items()}, 0.0
-        calibration = {self.calibration_mass: drawn(self.calibration, random)}
-        return mtgen.fit_mass(drawn(self.data, random, pull), templates, calibration=calibration)
+        templates = [
+            Simulated(str(mass), [nominal(one)], (mass,), jet_scale(one) if with_jet_scale else {})
+            for mass, one in self.templates.items()
+        ]
+        full = Simulated("full", [drawn(self.calibration, random)], (self.calibration_mass,))
+        data = drawn(self.data, random, random.normal() if with_jet_scale else 0)
+        return measure_mass(FitInputs([data], templates, calibration=[full]), with_closure=False)
 
     def coverage(self, random, toys, with_jet_scale):
         """A fit that gives no mass counts as a miss."""
@@ -130,7 +138,7 @@ def print_jet_scale(templates):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     folder_argument(parser)
-    parser.add_argument("--toys", type=int, default=50, help="for each coverage")
+    parser.add_argument("--toys", type=int, default=40, help="for each coverage")
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     make_samples(args.folder)

@@ -163,6 +163,21 @@ def test_the_spectrums_width_does_not_measure_a_scale_that_mimics_the_mass():
     assert fit.mass - 1130 == pytest.approx(fit.errors["jes"], rel=0.05)
 
 
+def test_nor_do_the_fluctuations_of_small_varied_templates(random):
+    def varied(mass):
+        """A few events cross the selection's cuts as the scale changes."""
+        values = bell(random, mass, 600)
+        scales = {"jesUp": 1.02, "jesDown": 0.98}
+        sides = {n: filled(s * values[random.random(600) < 0.97]) for n, s in scales.items()}
+        return stacked("variation", {"nominal": filled(values), **sides})
+
+    for _ in range(4):
+        fit = mtgen.fit_mass(filled(bell(random, 1130, 2000)), {m: varied(m) for m in MASSES})
+        pull, width = fit.pulls["jes"]
+        assert abs(pull) < 0.15
+        assert width > 0.97
+
+
 def test_a_second_peak_of_known_mass_does_measure_the_scale():
     def peaks(mass, scales, events, simulated=None):
         axes = (

@@ -73,11 +73,13 @@ def assemble(inputs: FitInputs, reader: SliceReader) -> TemplateModel:
             f"{taken.pop()!r} names a part of the uncertainty. Rename that systematic."
         )
     calibration = _calibration(inputs.calibration, reader)
+    samples = (*inputs.templates, *inputs.backgrounds)
+    alternatives = frozenset(name for one in samples for name in one.alternatives)
     return TemplateModel(
         data,
         reader.axis,
-        Morph(signal, reader.axis, nuisances, inputs.alternatives, calibration),
-        [Morph(one, reader.axis, nuisances, inputs.alternatives) for one in backgrounds],
+        Morph(signal, reader.axis, nuisances, alternatives, calibration),
+        [Morph(one, reader.axis, nuisances, alternatives) for one in backgrounds],
         nuisances,
     )
 

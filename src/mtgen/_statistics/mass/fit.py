@@ -117,7 +117,12 @@ def fit_mass(
             else _in_regions(histogram, names, name, one)
             for one in variations(key, histogram)
         }
-        return Simulated(name, _in_regions(histogram, names, name), shifts=_pairs(varied, known))
+        return Simulated(
+            name,
+            _in_regions(histogram, names, name),
+            shifts=_pairs(varied, known),
+            alternatives=frozenset(known[one].systematic for one in varied if one in alternatives),
+        )
 
     points, full_points = _masses(list(templates), list(calibration))
     signal = [
@@ -138,9 +143,8 @@ def fit_mass(
     for masses, histogram in zip(full_points, calibration.values(), strict=True):
         name = f"the calibration sample at {masses_text(masses)}"
         full.append(Simulated(name, _in_regions(histogram, names, name), masses))
-    independent = frozenset(known[name].systematic for name in alternatives if name in known)
     observed = _in_regions(data, names, "the data")
-    return measure_mass(FitInputs(observed, signal, others, names, independent, calibration=full))
+    return measure_mass(FitInputs(observed, signal, others, names, calibration=full))
 
 
 def _by_key(

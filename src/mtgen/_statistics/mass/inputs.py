@@ -26,6 +26,8 @@ class Simulated:
     """Of a background: relative uncertainties on its rate, by nuisance parameter."""
     floats: bool = False
     """Of a background: whether its rate is fitted."""
+    alternatives: frozenset[str] = frozenset()
+    """The shifts from other events than the nominal ones, which fluctuate independently."""
 
     def mirrored(self, keeps_up: Mapping[str, bool]) -> "Simulated":
         """With only one side of these pairs."""
@@ -42,8 +44,6 @@ class FitInputs:
     templates: Sequence[Simulated]
     backgrounds: Sequence[Simulated] = ()
     region_names: Sequence[str] = ("",)
-    alternatives: frozenset[str] = frozenset()
-    """The shifts from other events than the nominal ones, which fluctuate independently."""
     notes: Sequence[str] = ()
     calibration: Sequence[Simulated] = ()
     """Fully simulated signals of known mass, which correct the templates."""

@@ -19,7 +19,7 @@ from mtgen._statistics.mass.shapes import ShapeCoding
 # jet scale in gluino pairs it is 98%. The rest is in the tail, which holds jets from initial-state
 # radiation: the scale stretches them, and the mass does not. A fit that measured the scale from
 # that tail would turn any flaw in the radiation or the resolution into a shift of the mass.
-_DEGENERATE_SHARE = 0.9
+_DEGENERATE_SHARE = 0.8
 
 
 class Sides(NamedTuple):
@@ -54,16 +54,18 @@ class ShiftCoding:
 
         ``slopes`` are samples by masses by features, and the changes samples by parts by masses.
         """
-        shifts, whole, mimicked = np.zeros((len(parts), 2, slopes.shape[1])), 0.0, 0.0
+        shifts = np.zeros((len(parts), 2, slopes.shape[1]))
         if not shifts.size:
             return shifts, False
+        whole, rest = [], []
         for sample, events in enumerate(self.nominal.events((1, 2))):
             changes = self._whitened(parts[sample, :, :-1], sample)
             directions = self._whitened(slopes[sample, :, :-1], sample)
             shifts[sample] = np.linalg.lstsq(directions.T, changes.T, rcond=None)[0].T
-            whole += events * (changes**2).sum()
-            mimicked += events * ((shifts[sample] @ directions) ** 2).sum()
-        return shifts, bool(mimicked > _DEGENERATE_SHARE * whole)
+            whole.append(events * changes)
+            rest.append(events * (changes - shifts[sample] @ directions))
+        unexplained = _shared_square(np.array(rest))
+        return shifts, unexplained < (1 - _DEGENERATE_SHARE) * _shared_square(np.array(whole))
 
     def _whitened(self, changes: Floats, sample: int) -> Floats:
         return self.coding.whitened(changes, self.features[[sample] * len(changes)])
@@ -104,3 +106,8 @@ class ShiftCoding:
                 scaled[..., self.coding.cells : -1] *= (mass[0] / masses[given, 0])[:, None, None]
             spread.append(np.tensordot(weights / weights.sum(), scaled, axes=1))
         return np.array(spread)
+
+
+def _shared_square(by_sample: Floats) -> float:
+    """Products of different samples alone, from which their independent fluctuations drop out."""
+    return float((by_sample.sum(axis=0) ** 2).sum() - (by_sample**2).sum())

@@ -29,7 +29,7 @@ _ORIGINS = {FAST_DETECTOR: "from mtgen's fast detector", GENERATOR: "at generato
 
 @dataclass(frozen=True)
 class FitChoices:
-    """What the user picked. What is empty takes its default, or for some, what is None."""
+    """What the user picked. No backgrounds or calibration is a choice, so None is their default."""
 
     histogram: str | None = None
     regions: Sequence[str] = ()
@@ -71,37 +71,41 @@ def stored_inputs(prediction: Prediction, choices: FitChoices) -> tuple[str, Fit
         notes.append(f"The rate of {one} is fitted, since it is not scaled to a luminosity")
     notes += _detector_notes(prediction, data, templates, calibration, backgrounds)
 
-    independent: set[str] = set()
-
     def simulated(process: Process) -> Simulated:
-        by_region = [prediction.shifts(process.samples, name, region) for region in regions]
-        independent.update(key for key, shift in by_region[0].items() if shift.is_independent)
-        shifts = {
-            key: (
-                [one[key].up for one in by_region],
-                None if first.down is None else [one[key].down for one in by_region],
-            )
-            for key, first in by_region[0].items()
-        }
-        return Simulated(
-            process.name,
-            [prediction.histogram(process.samples, name, region) for region in regions],
-            _masses(process, both_masses),
-            shifts,
-            prediction.rate_uncertainties(process.samples),
+        return replace(
+            _simulated(prediction, process, name, regions),
+            masses=_masses(process, both_masses),
             floats=process.name in (*choices.floating, *unscaled),
         )
 
     varied = _without([simulated(one) for one in (*templates, *backgrounds)], choices.without)
-    alternatives = frozenset(independent)
     return name, FitInputs(
         data=observed,
         templates=varied[: len(templates)],
         backgrounds=varied[len(templates) :],
         region_names=["" if region == INCLUSIVE else region for region in regions],
-        alternatives=alternatives,
         notes=notes,
         calibration=[simulated(one) for one in calibration],
+    )
+
+
+def _simulated(
+    prediction: Prediction, process: Process, name: str, regions: Sequence[str]
+) -> Simulated:
+    by_region = [prediction.shifts(process.samples, name, region) for region in regions]
+    shifts = {
+        key: (
+            [one[key].up for one in by_region],
+            None if first.down is None else [one[key].down for one in by_region],
+        )
+        for key, first in by_region[0].items()
+    }
+    return Simulated(
+        process.name,
+        [prediction.histogram(process.samples, name, region) for region in regions],
+        shifts=shifts,
+        rates=prediction.rate_uncertainties(process.samples),
+        alternatives=frozenset(key for key, one in by_region[0].items() if one.is_independent),
     )
 
 
