@@ -121,6 +121,7 @@ def _transverse(axes: Axes, momenta: Any, sides: Any, met: Any, invisibles: dict
     for momentum, side in zip(momenta, sides, strict=True):
         arrow(momentum, _COLOUR_OF[side], linewidth=2)
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
     set_axis_title(axes, "x", "px [GeV]")
     set_axis_title(axes, "y", "py [GeV]")
 

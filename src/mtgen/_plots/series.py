@@ -17,7 +17,7 @@ from mtgen._errors import InputError
 from mtgen._plots.style import Heading
 from mtgen._plots.typesetting import Typeset
 from mtgen._results.prediction import Prediction, Process
-from mtgen._results.result import Kind, StoredResult, require_known
+from mtgen._results.result import Kind, require_known
 from mtgen._results.systematics import Yields, split_side
 
 _MOST_POINTS_OF_A_WHOLE_SCAN = 4
@@ -130,9 +130,8 @@ def readable(variation: str) -> str:
     return re.sub(r"^jes\b", "jet energy scale", words)
 
 
-def heading_of(prediction: Prediction | StoredResult, samples: Sequence[str] = ()) -> Heading:
+def heading_of(prediction: Prediction, samples: Sequence[str] = ()) -> Heading:
     """For a plot of these samples, or of all. Its luminosity is the total of their eras."""
-    prediction = prediction if isinstance(prediction, Prediction) else Prediction(prediction)
     samples, label = samples or list(prediction.result), prediction.config.label
     return Heading(
         label.experiment or "",
