@@ -96,6 +96,14 @@ def test_a_group_may_name_a_process_of_several_eras():
     assert [x.name for x in prediction.processes(grouped=False)] == ["w", "z"]
 
 
+def test_data_without_an_era_stand_for_all_of_them():
+    samples = both("w") | {"data": {"is_data": True}}
+    prediction = predicted(samples, groups={"w": ["w_2017", "w_2018"]})
+    assert prediction.luminosity_fb == prediction.luminosity_of(["data"]) == 100
+    assert prediction.incomplete(samples) == []
+    assert [x.name for x in prediction.processes(grouped=False)] == ["w", "data"]
+
+
 @pytest.mark.parametrize("lacking", ["data", "w", "stop"])
 def test_a_missing_era_is_named(lacking):
     samples = both("data", is_data=True) | both("w") | both("z") | both("stop", mass=600)

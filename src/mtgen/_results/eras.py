@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from typing import NamedTuple
 
 
@@ -16,8 +16,10 @@ class InEra(NamedTuple):
     """A signal left in pieces would be compared with the data of all eras, one piece at a time."""
 
 
-def across_eras(samples: Mapping[str, InEra], taken: set[str]) -> dict[str, list[str]]:
-    """Each process that has a sample in several eras, under a name that is not ``taken``.
+def across_eras(
+    samples: Mapping[str, InEra], taken: Collection[str], groups: Mapping[str, Collection[str]]
+) -> dict[str, list[str]]:
+    """Each process that has a sample in several eras, under a name that means nothing else.
 
     Samples belong together if their names are equal but for the era, as tt_2017 and tt_2018 are.
     Signals that are left over belong together if they have the same masses, one in each era.
@@ -34,7 +36,9 @@ def across_eras(samples: Mapping[str, InEra], taken: set[str]) -> dict[str, list
     processes: dict[str, list[str]] = {}
     for stem, names in found:
         if len({samples[name].era for name in names}) == len(names):
+            group = groups.get(stem, names)
             is_free = stem and stem not in taken and stem not in processes
+            is_free = is_free and (stem in group or set(names) <= set(group))
             processes[stem if is_free else "+".join(names)] = names
     return processes
 

@@ -138,7 +138,10 @@ def _cuts_by_era(
     if "lumi_mask" not in joined and all("lumi_mask" in cuts for cuts in blocks):
         # Paths may differ where the masks do not. Those that were applied are the ones to keep.
         applied = {
-            x.config.era_of(name): mask.path for x in parts for name, mask in x.masks.items()
+            part.config.era_of(name): mask.path
+            for part in parts
+            for name, mask in part.masks.items()
+            if "lumi_mask" not in part.config.samples[name].selection
         }
         if len(set(applied.values())) > 1 and len(applied) > 1 and None not in applied:
             joined["lumi_mask"] = applied

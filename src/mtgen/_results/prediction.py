@@ -116,13 +116,13 @@ class Prediction:
     def _eras(self) -> dict[str, list[str]]:
         if not isinstance(self.config.luminosity_fb, Mapping):
             return {}
-        samples = {}
+        samples, groups = {}, self.config.groups
         for name, kind in self._kinds.items():
             keys, era = self._keys(name), self.summary.samples[name].era
             if era is not None:
                 identity = (kind, keys.mass, keys.invisible_mass)
                 samples[name] = InEra(era, identity, kind in ("signal", "calibration"))
-        return across_eras(samples, {*self.result, *self.config.groups})
+        return across_eras(samples, self._kinds, {k: x.samples for k, x in groups.items()})
 
     @cached_property
     def _groups(self) -> dict[str, list[str]]:
@@ -190,7 +190,9 @@ class Prediction:
         if not isinstance(self.config.luminosity_fb, Mapping):
             return self.config.luminosity_fb
         summaries = (self.summary.samples[sample] for sample in samples)
-        return math.fsum({x.era: x.luminosity_fb or 0.0 for x in summaries}.values()) or None
+        by_era = {sample.era: sample.luminosity_fb or 0.0 for sample in summaries}
+        # Data without an era stand for all of them.
+        return by_era.get(None) or math.fsum(by_era.values()) or None
 
     @property
     def luminosity_uncertainty(self) -> float | None:

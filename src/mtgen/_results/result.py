@@ -1,5 +1,6 @@
 """A finished run, and reading it back from its folder."""
 
+import copy
 import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -170,11 +171,22 @@ def read_raw_sums(folder: Path, summary: Summary) -> dict[str, Output]:
 
 
 def add(total: Output | None, part: Output) -> Output:
-    """Add to `total` in place."""
-    from coffea.processor import accumulate
+    """Add to `total` in place, as coffea's accumulate would."""
+    if total is None:
+        return dict(part)
+    for key, value in part.items():
+        if key not in total:
+            total[key] = copy.deepcopy(value)
+        elif type(value) is dict and type(total[key]) is dict:
+            add(total[key], value)
+        elif isinstance(value, int | float | hist.Hist):
+            total[key] += value
+        else:
+            # It knows a subclass's further types, but takes long to recognise the usual ones.
+            from coffea.processor import accumulate
 
-    added: Any = part if total is None else accumulate([part], total)
-    return dict(added)
+            total[key] = accumulate([value], total[key])
+    return total
 
 
 def _scaled(output: Output, factor: float, blinded: Sequence[str]) -> Output:
@@ -190,7 +202,7 @@ def _scaled(output: Output, factor: float, blinded: Sequence[str]) -> Output:
 
 
 def _times(histogram: "hist.Hist[Any]", factor: float) -> Any:
-    """A subclass's histogram may hold counts or means, which boost-histogram scales badly."""
+    """A subclass's histogram may hold counts, which gain a variance, or means, which stay."""
     storage = histogram.storage_type
     if factor == 1 or storage in (hist.storage.Mean, hist.storage.WeightedMean):
         return histogram.copy()

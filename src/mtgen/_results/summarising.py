@@ -118,7 +118,7 @@ def summarise(
             files=tally.files,
         )
     warnings += _once_a_scan(about_samples, samples)
-    return Summary(
+    summary = Summary(
         samples,
         config.model_dump(mode="json"),
         processor=dict(processor),
@@ -128,6 +128,8 @@ def summarise(
         work=work,
         supplements=supplements,
     )
+    summary.config = config
+    return summary
 
 
 def _hidden_regions(config: Config, outputs: Mapping[str, Output]) -> list[str]:
