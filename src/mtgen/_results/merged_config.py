@@ -92,7 +92,8 @@ def _looks(parts: Sequence[FinishedRun]) -> dict[str, Any]:
 
 def _groups(parts: Sequence[FinishedRun]) -> dict[str, Group]:
     """Groups of one name are joined. A sample goes where the last part to group it puts it."""
-    groups, group_of = {}, {}
+    groups: dict[str, Group] = {}
+    group_of: dict[str, str] = {}
     for part in parts:
         for name, group in part.config.groups.items():
             groups[name] = group

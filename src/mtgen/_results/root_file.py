@@ -9,11 +9,11 @@ import io
 import itertools
 import struct
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple, cast
 
 import hist
 import numpy as np
@@ -78,7 +78,7 @@ class _Serialiser:
     def parts(self, histogram: "hist.Hist[Any]", name: str, title: str) -> Iterator[_Object]:
         *leading, last = histogram.axes
         keys = {
-            place: list(storable_names(axis).values())
+            place: list(storable_names(cast("Iterable[str]", axis)).values())
             for place, axis in enumerate(leading)
             if isinstance(axis, hist.axis.StrCategory)
         }

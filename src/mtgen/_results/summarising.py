@@ -204,10 +204,8 @@ def _shared_files(config: Config, tallies: Mapping[str, Tally]) -> list[str]:
         for file in tally.files:
             # An alternative is never added to anything, and mass points share no event.
             if file.entries and not sample.alternative:
-                user = sample.point.of if sample.point else name
-                users[file.text_digest or file.identity, sample.point and sample.point.flag][
-                    user
-                ] = file.path
+                user, flag = (sample.point.of, sample.point.flag) if sample.point else (name, None)
+                users[file.text_digest or file.identity, flag][user] = file.path
     example = {tuple(paths): next(iter(paths.values())) for paths in users.values()}
     return [
         f"samples {' and '.join(map(repr, names))} list the same file, {path}. "

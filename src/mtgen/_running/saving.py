@@ -61,7 +61,7 @@ def _by_dataset(output: Any) -> dict[str, Any]:
         output = output["out"]
     if not isinstance(output, Mapping) or not output:
         raise InputError("mtgen.save takes what a Runner returned: {dataset: {...}}.")
-    sums = {}
+    sums: dict[str, Any] = {}
     for name, own in output.items():
         # apply_to_fileset puts what `process` returned under the dataset's name once more.
         is_nested = isinstance(own, Mapping) and own and all(map(_is_sums, own.values()))
