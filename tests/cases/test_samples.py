@@ -3,6 +3,7 @@
 import pytest
 import uproot
 import yaml
+from samples.event_files import cartesian, delphes_columns, final_state, toy_events, write_table
 from samples.runs import mtgen_command, per_event, result_of, run_here, write_config
 
 
@@ -126,6 +127,21 @@ def test_reclustering_calibrated_jets_gets_a_warning(shared_data, tmp_path):
         jets={"algorithm": "antikt", "radius": 0.4},
     )
     warning_with(result_of(tmp_path / "out", config), "source: stored")
+
+
+def test_generator_particles_are_not_clustered_beside_a_detectors_met(tmp_path):
+    events = toy_events(5)
+    particles = final_state(events)
+    columns = delphes_columns(events) | cartesian("Particle.", particles, ("Px", "Py", "Pz", "E"))
+    columns |= {"Particle.PID": particles.pdg_id, "Particle.Status": particles.pdg_id * 0 + 1}
+    config = write_config(
+        tmp_path / "run.json",
+        samples={"delphes": [write_table(tmp_path / "delphes.root", columns)]},
+        jets={"algorithm": "antikt", "radius": 0.4},
+    )
+    result = result_of(tmp_path / "out", config)
+    assert result.summary["config"]["jets"]["source"] == "stored"
+    warning_with(result, "jets.algorithm")
 
 
 def test_the_analysis_grand_challenge_file_list(cases, tmp_path):

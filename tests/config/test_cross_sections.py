@@ -4,7 +4,7 @@ import math
 import pytest
 
 from mtgen._config.cross_sections import CrossSectionTable
-from mtgen._config.loading import load_config
+from mtgen._config.loading import load_config, with_overrides
 from mtgen._errors import ConfigError
 
 
@@ -83,6 +83,13 @@ def test_the_logarithm_is_interpolated_and_nothing_is_extrapolated(tmp_path):
 def test_what_could_be_misread_is_refused(tmp_path, text, message):
     with pytest.raises(ConfigError, match=f"table.csv: .*{message}"):
         table(tmp_path, text)
+
+
+def test_a_table_overrides_the_metadata_also_after_flags(tmp_path):
+    path = table(tmp_path, "mass,cross_section_pb\n600,0.2\n").path
+    scan = {"scan": "T_{mass}", "cross_section_pb": path, "metadata": {"xsec": 1}}
+    config = with_overrides(load_config({"samples": {"s": scan}}), {"chi": 1})
+    assert config.with_points({"s": ["T_600"]}).samples["s_600"].cross_section_pb == 0.2
 
 
 def test_a_sample_with_a_mass_takes_its_row_and_keeps_it(tmp_path):

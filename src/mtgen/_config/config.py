@@ -3,13 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from functools import cache
 from math import fsum, prod
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from mtgen._config.cross_sections import CrossSectionTable
+from mtgen._config import points
 from mtgen._config.detector import Detector, OptionalDetector
 from mtgen._config.document import KeyPath
 from mtgen._config.fields import (
@@ -31,7 +30,7 @@ from mtgen._config.presentation import Group, Label
 from mtgen._config.reading import ReadOptions
 from mtgen._config.run_settings import RunSettings
 from mtgen._config.samples import Sample
-from mtgen._config.scan import ScanPoint, matching_flags
+from mtgen._config.scan import matching_flags
 from mtgen._config.selection import (
     CUTS_BY_ERA,
     EVENT_QUANTITIES,
@@ -345,7 +344,7 @@ class Config(Section):
         return self.model_copy(update=update) if update else self
 
     def _cuts_of(self, sample: str, where: str, cuts: dict[str, Any]) -> dict[str, Any]:
-        own = {}
+        own: dict[str, Any] = {}
         for key, cut in cuts.items():
             if key not in CUTS_BY_ERA or not isinstance(cut, dict):
                 own[key] = cut
@@ -411,64 +410,24 @@ class Config(Section):
         if own.point:
             return {sample: own.point.flag}
         found = matching_flags(own.scan, flags) if own.scan else []
-        return {f"{sample}_{flag.suffix}": flag.branch for flag in found}
+        return {points.point_name(sample, flag.suffix): flag.branch for flag in found}
 
     def with_points(self, flags: Mapping[str, Iterable[str]]) -> "Config":
         """With each scan replaced by one sample a point. ``flags`` has each scan's branches."""
         scans = {
-            name: self._points(name, flags.get(name, ()))
+            name: points.points_of_scan(name, self.samples, flags.get(name, ()))
             for name, sample in self.samples.items()
             if sample.scan
         }
         if not scans:
             return self
-        samples: dict[str, Sample] = {}
-        for name, sample in self.samples.items():
-            points = {f"{name}_{suffix}": point for suffix, point in scans.get(name, {}).items()}
-            if taken := points.keys() & (self.samples.keys() | samples.keys()):
-                raise ConfigError(
-                    f"samples.{name}.scan gives a sample {min(taken)!r}, and there is one of that "
-                    "name already. Rename one of them."
-                )
-            samples |= points or {name: sample}
-        groups = {}
-        for name, group in self.groups.items():
-            groups |= _groups_of_points(name, group, scans)
-        return self.model_copy(update={"samples": samples, "groups": groups}).with_cross_sections()
-
-    def _points(self, name: str, flags: Iterable[str]) -> dict[str, Sample]:
-        """The points of a scan, under the numbers in their names."""
-        scan = self.samples[name]
-        assert scan.scan is not None
-        points = {}
-        for flag in matching_flags(scan.scan, flags):
-            update: dict[str, Any] = {"scan": None, "point": ScanPoint(of=name, flag=flag.branch)}
-            if scan.label:
-                update["label"] = f"{scan.label} ({flag.suffix.replace('_', ', ')})"
-            if scan.alternative and self.samples.get(scan.alternative.of, _UNLISTED).scan:
-                nominal = f"{scan.alternative.of}_{flag.suffix}"
-                update["alternative"] = scan.alternative.model_copy(update={"of": nominal})
-            points[flag.suffix] = scan.model_copy(update=update | flag.masses)
-        if not points:
-            raise ConfigError(
-                f"samples.{name}.scan: no branch of its files matches {scan.scan!r}. "
-                "`mtgen inspect FILE` lists a file's mass points, and the pattern to write."
-            )
-        return points
+        samples = points.with_cross_sections(points.samples_of_points(self.samples, scans))
+        groups = points.groups_of_points(self.groups, scans)
+        return self.model_copy(update={"samples": samples, "groups": groups})
 
     def with_cross_sections(self) -> "Config":
         """With a number for each sample that has a mass and a table. This reads the tables."""
-        read_once = cache(CrossSectionTable.read)
-        samples = dict(self.samples)
-        for name, sample in self.samples.items():
-            if sample.cross_section_table and sample.cross_section_pb is None:
-                try:
-                    table = read_once(sample.cross_section_table)
-                    samples[name] = sample if sample.scan else sample.with_cross_section(table)
-                except ConfigError as error:
-                    cause = str(error).rstrip(".")
-                    raise ConfigError(f"samples.{name}.cross_section_pb: {cause}.") from None
-        return self.model_copy(update={"samples": samples})
+        return self.model_copy(update={"samples": points.with_cross_sections(self.samples)})
 
     def is_data(self, sample: str) -> bool:
         return sample in self.samples and self.samples[sample].is_data
@@ -507,26 +466,6 @@ class Config(Section):
             # The cutflow and the axes follow the order of these keys, which sorted JSON loses.
             "order": [list(own.selection), list(own.regions)],
         }
-
-
-def _groups_of_points(
-    name: str, group: Group, scans: Mapping[str, Mapping[str, Sample]]
-) -> dict[str, Group]:
-    """A group of scans, such as one model's eras, becomes a group for each mass point."""
-    if not scans.keys() & set(group.samples):
-        return {name: group}
-    if others := set(group.samples) - scans.keys():
-        raise ConfigError(f"groups.{name} holds a scan, and {min(others)!r}, which is none.")
-    members: dict[str, list[str]] = {}
-    for scan in group.samples:
-        for suffix in scans[scan]:
-            members.setdefault(suffix, []).append(f"{scan}_{suffix}")
-    groups = {}
-    for suffix, samples in members.items():
-        label = group.label and f"{group.label} ({suffix.replace('_', ', ')})"
-        update = {"samples": tuple(samples), "label": label}
-        groups[f"{name}_{suffix}"] = group.model_copy(update=update)
-    return groups
 
 
 def check_histogram_name(name: str) -> None:

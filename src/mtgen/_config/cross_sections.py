@@ -247,7 +247,7 @@ def _columns_of(cells: list[_Cell], header: list[_Column]) -> list[_Column]:
         header = [*header, _Column("uncertainty")]
     if len(cells) != len(header):
         raise ConfigError(f"it has {len(cells)} numbers, and the table {len(header)} columns")
-    columns = []
+    columns: list[_Column] = []
     for cell, column in zip(cells, header, strict=True):
         unit = cell.unit or column.unit
         if cell.follows_plus_minus and unit is None:

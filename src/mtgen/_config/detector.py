@@ -14,7 +14,7 @@ from pydantic import (
 from mtgen._config.fields import AS_NUMBER, NonNegative, Number, Positive, Section, spellings
 
 Preset = Literal["cms", "atlas"]
-Fraction = Annotated[float, Field(ge=0, le=1), AS_NUMBER]
+ZeroToOne = Annotated[float, Field(ge=0, le=1), AS_NUMBER]
 
 
 def _number_means(key: Any, block: Any) -> BeforeValidator:
@@ -32,7 +32,7 @@ def _from_zero(steps: dict[float, float]) -> dict[float, float]:
 
 
 Steps = Annotated[
-    dict[NonNegative, Fraction], _number_means(0, dict[str, float]), AfterValidator(_from_zero)
+    dict[NonNegative, ZeroToOne], _number_means(0, dict[str, float]), AfterValidator(_from_zero)
 ]
 
 
@@ -45,7 +45,7 @@ class Resolution(Section):
     """The term that is divided by the square root of E."""
     noise: NonNegative = 0.0
     """The term that is divided by E."""
-    slope: Fraction = 0.0
+    slope: ZeroToOne = 0.0
     """The term that is multiplied by pT."""
 
 

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
+from functools import cache
 from typing import Annotated, Any, get_args
 
 from pydantic import (
@@ -110,8 +111,12 @@ def by_era(kind: Any) -> PlainValidator:
     """Accept one value of this kind, or a mapping from the names of eras to such values."""
     mapping = Annotated[dict[Name, kind], Field(min_length=1)]
 
+    @cache
+    def adapter(is_by_era: bool) -> TypeAdapter[Any]:
+        return TypeAdapter(mapping if is_by_era else kind)
+
     def validated(given: Any) -> Any:
-        return TypeAdapter(mapping if isinstance(given, Mapping) else kind).validate_python(given)
+        return adapter(isinstance(given, Mapping)).validate_python(given)
 
     return PlainValidator(validated, json_schema_input_type=kind | mapping)
 

@@ -147,7 +147,9 @@ class Sample(Section):
         if "color" in keys and "colour" not in keys:
             keys["colour"] = keys.pop("color")
         if _names_a_table(keys.get("cross_section_pb")):
-            keys["cross_section_table"] = os.fspath(keys.pop("cross_section_pb"))
+            # The None counts as written, so that the metadata's number never takes its place.
+            table = os.fspath(keys["cross_section_pb"])
+            keys |= {"cross_section_table": table, "cross_section_pb": None}
         return keys
 
     @model_validator(mode="after")

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtgen._errors import ConfigError
-from mtgen._io.values import holds, is_plain_list
+from mtgen._io.values import any_true, is_plain_list
 
 
 class Columns(ABC):
@@ -212,7 +212,7 @@ class MaskedColumns(_View):
             if np.array_equal(offsets, np.asarray(lists.offsets.data)):
                 content = ak.contents.NumpyArray(np.asarray(lists.content.data).take(kept))
                 return ak.Array(ak.contents.ListOffsetArray(kept_offsets, content))
-        if values.ndim != 2 or holds(ak.num(values) != ak.num(self._keep)):
+        if values.ndim != 2 or any_true(ak.num(values) != ak.num(self._keep)):
             raise ConfigError(
                 f"{self.file}: {name} does not hold one value for each particle. Check that the "
                 "branches all belong to one collection."

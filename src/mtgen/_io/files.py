@@ -12,8 +12,8 @@ from mtgen._io.chunk import Chunk, origin_of
 from mtgen._io.columns import ArrayColumns, HandedColumns
 from mtgen._io.containers import columnar, text_files
 from mtgen._io.containers.storage import Stored, naming_failures
+from mtgen._io.formats.first_events import resolve_from_events
 from mtgen._io.formats.recognition import apply_options, recognise
-from mtgen._io.formats.settling import settle
 from mtgen._io.info import FileInfo, Span
 from mtgen._io.record import EventRecord
 
@@ -78,7 +78,7 @@ def as_record(events: Chunk | ak.Array, options: ReadOptions) -> EventRecord:
         chunk, places = origin
         return EventRecord(HandedColumns(columns, chunk.columns, places), chunk.layout, options)
     layout = apply_options(recognise(columns), columns, options)
-    return EventRecord(columns, settle(layout, columns, options), options)
+    return EventRecord(columns, resolve_from_events(layout, columns, options), options)
 
 
 def _chunk_entries(info: FileInfo, chunk_size: int) -> int:

@@ -10,7 +10,7 @@ from mtgen._errors import ConfigError
 from mtgen._io.columns import Columns
 from mtgen._io.layout import Collection
 from mtgen._io.pdg import charges
-from mtgen._io.values import as_float64, holds, map_values
+from mtgen._io.values import any_true, as_float64, map_values
 
 Fields = dict[str, ak.Array]
 
@@ -37,7 +37,7 @@ def read_momenta(
     try:
         if objects.has_signed_pt:
             fields["pt"] = map_values(fields["pt"], np.abs)
-        elif "pt" in fields and holds(fields["pt"] < 0):
+        elif "pt" in fields and any_true(fields["pt"] < 0):
             fields = _without_negative_pt(fields, objects.branches["pt"], notices)
         return _four_components(fields, mass)
     except ValueError:
@@ -60,7 +60,7 @@ def require_unsigned_pt(columns: Columns, leptons: Collection, key: str) -> None
     if leptons.has_signed_pt or "pt" not in leptons.branches:
         return
     pt, phi = (read_label(columns, leptons, name) for name in ("pt", "phi"))
-    if holds(pt < 0) and holds((pt < 0) & (abs(phi) < 2 * np.pi) & (phi != 0) & (phi != pt)):
+    if any_true(pt < 0) and any_true((pt < 0) & (abs(phi) < 2 * np.pi) & (phi != 0) & (phi != pt)):
         raise ConfigError(
             f"{columns.file}: {leptons.branches['pt']} has negative values. If their sign is the "
             f"charge, list the branches under input.{key}, with `charge: sign` among them."

@@ -11,14 +11,14 @@ from mtgen._io.columns import Columns
 from mtgen._io.containers import columnar
 from mtgen._io.containers.storage import Stored, naming_failures
 from mtgen._io.files import DEFAULT_TIMEOUT, describe
-from mtgen._io.formats.flat import FLAT
-from mtgen._io.formats.recognition import apply_options, recognise, unit_is_assumed
-from mtgen._io.formats.settling import (
+from mtgen._io.formats.first_events import (
     DELPHES_GENERATOR_MET,
     is_zero,
     looks_like_mev,
     misses_new_invisibles,
 )
+from mtgen._io.formats.flat import FLAT
+from mtgen._io.formats.recognition import apply_options, recognise, unit_is_assumed
 from mtgen._io.guesses import BY_NAME, likely_jets, likely_mets, weight_names
 from mtgen._io.info import FileInfo
 from mtgen._io.layout import Collection, Layout, is_truth

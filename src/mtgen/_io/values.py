@@ -17,7 +17,7 @@ def one_per_event(values: ak.Array, branch: str, file: str) -> ak.Array:
     values = as_float64(values, branch, file)
     if values.ndim == 1:
         return values
-    if values.ndim > 2 or holds(ak.num(values) > 1):
+    if values.ndim > 2 or any_true(ak.num(values) > 1):
         raise ConfigError(
             f"{file}: {branch} holds several values an event where one is needed. "
             f"Name another branch; for a weight, {branch}[0] takes the first."
@@ -57,6 +57,6 @@ def map_values(values: ak.Array, function: Callable[[NDArray[Any]], NDArray[Any]
     return ak.Array(mapped(values.layout.to_packed()))
 
 
-def holds(condition: ak.Array) -> bool:
+def any_true(condition: ak.Array) -> bool:
     """Whether it is true anywhere. A typetracer has no values, and passes every check."""
     return ak.backend(condition) != "typetracer" and bool(ak.any(condition))

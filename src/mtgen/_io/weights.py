@@ -9,7 +9,7 @@ import awkward as ak
 from mtgen._errors import ConfigError
 from mtgen._io.columns import Columns
 from mtgen._io.layout import NAMED_WEIGHTS
-from mtgen._io.values import holds, one_per_event
+from mtgen._io.values import any_true, one_per_event
 
 # NanoAOD stores these as ratios to the nominal weight.
 _RATIOS = ("LHEScaleWeight", "LHEPdfWeight", "LHEReweightingWeight", "PSWeight")
@@ -74,7 +74,7 @@ def read_number(columns: Columns, name: str) -> ak.Array:
     branch, index = _branch_and_index(columns, name)
     values = columns[branch]
     if index is not None:
-        if values.ndim != 2 or holds(ak.num(values) <= index):
+        if values.ndim != 2 or any_true(ak.num(values) <= index):
             raise ConfigError(
                 f"{columns.file}: not every event has an element {index} in {branch}. "
                 "Elements count from 0."

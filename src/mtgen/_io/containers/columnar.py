@@ -4,7 +4,6 @@ import os
 import threading
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import awkward as ak
@@ -16,8 +15,8 @@ from mtgen._io.chunk import Chunk
 from mtgen._io.columns import Columns
 from mtgen._io.containers.storage import Stored, modification_stamp, naming_failures
 from mtgen._io.containers.table import Table, TableColumns
+from mtgen._io.formats.first_events import resolve_from_events
 from mtgen._io.formats.recognition import apply_options, recognise
-from mtgen._io.formats.settling import settle
 from mtgen._io.info import FileInfo, Span
 from mtgen._io.layout import Layout
 
@@ -72,7 +71,7 @@ def describe(stored: Stored, options: ReadOptions) -> FileInfo:
     info = replace(info, points=table.point_sums(flags, options.scan))
     if table.entries:
         info = with_bookkeeping(info, table)
-        layout = settle(info.layout, columns, options)
+        layout = resolve_from_events(info.layout, columns, options)
         info = replace(info, layout=layout, max_chunk=_max_chunk(table, layout))
     _keep_open(info, table)
     return info
@@ -87,12 +86,15 @@ def _max_chunk(table: Table, layout: Layout) -> int | None:
 def chunks(info: FileInfo, spans: Iterator[Span], timeout: float) -> Iterator[Chunk]:
     table = _reopen(info, timeout)
     for span in spans:
-        yield Chunk(info, span, TableColumns(table, span), partial(_events, table, info, span))
+        yield _chunk(table, info, span)
 
 
-def _events(table: Table, info: FileInfo, span: Span, metadata: dict[str, Any]) -> ak.Array:
-    with naming_failures(info.path):
-        return table.build_events(info, span, metadata)
+def _chunk(table: Table, info: FileInfo, span: Span) -> Chunk:
+    def build_events(metadata: dict[str, Any]) -> ak.Array:
+        with naming_failures(info.path):
+            return table.build_events(info, span, metadata)
+
+    return Chunk(info, span, TableColumns(table, span), build_events)
 
 
 def _key(info: FileInfo) -> tuple[object, ...]:

@@ -24,7 +24,7 @@ class ParsedEvent(NamedTuple):
 
 
 @dataclass
-class Scan:
+class FirstPass:
     """What one pass over the text leaves behind."""
 
     header: bytes
@@ -37,7 +37,7 @@ class Scan:
     seek_points: list[tuple[int, int]] = field(default_factory=list)
 
 
-class Summary(NamedTuple):
+class FileFacts(NamedTuple):
     """What a file says of all its events."""
 
     layout: Layout
@@ -58,7 +58,7 @@ class Dialect(Protocol):
     def tally(self, event: bytes) -> Iterable[float]:
         """The numbers whose sums over the file ``summarise`` needs. It must be quick."""
 
-    def summarise(self, scan: Scan, weight: str | None) -> Summary:
+    def summarise(self, first_pass: FirstPass, weight: str | None) -> FileFacts:
         """``weight`` is the config's choice."""
 
     def is_closed(self, last: bytes, is_event: bool) -> bool:

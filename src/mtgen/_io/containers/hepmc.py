@@ -17,7 +17,7 @@ import numpy as np
 import pyhepmc
 from pyhepmc.io import ReaderAscii, ReaderAsciiHepMC2, pyiostream
 
-from mtgen._io.containers.dialect import ParsedEvent, Scan, Summary
+from mtgen._io.containers.dialect import FileFacts, FirstPass, ParsedEvent
 from mtgen._io.containers.storage import UnreadError
 from mtgen._io.formats.generated import generator_layout
 from mtgen._io.generators import hepmc_cross_section, nominal_weight
@@ -46,15 +46,15 @@ class _HepMC(ABC):
     def tally(self, event: bytes) -> Iterable[float]:
         return map(float, self._weights(event))
 
-    def summarise(self, scan: Scan, weight: str | None) -> Summary:
-        _require_no_particles(scan.header)
-        event, first = self.parse(scan.first), self._tidy(scan.first)
+    def summarise(self, first_pass: FirstPass, weight: str | None) -> FileFacts:
+        _require_no_particles(first_pass.header)
+        event, first = self.parse(first_pass.first), self._tidy(first_pass.first)
         is_beam = event.status == _BEAM_STATUS
         total = event.momenta[is_beam, :3].sum(axis=0)
         beams = Beams(tuple(event.pdg_id[is_beam].tolist()), tuple(total.tolist()))
         layout = generator_layout(self.name, beams if len(beams.ids) == 2 else None)
         layout = replace(layout, unit="MeV" if b"\nU MEV" in first else "GeV", weight=None)
-        count, names = len(self._weights(first)), self._weight_names(scan.header, first)
+        count, names = len(self._weights(first)), self._weight_names(first_pass.header, first)
         names = names if len(names) == count else list(map(str, range(count)))
         nominal = None
         if names:
@@ -64,17 +64,17 @@ class _HepMC(ABC):
                     f"does not say which weight is nominal: {basis}. Name it in a config, with "
                     "`input: {weight: NAME}`, or with --weight for `mtgen inspect`."
                 )
-            revised = frozenset(["weight"] * (nominal != names[0]))
+            revised = frozenset(["weight"] if nominal != names[0] else [])
             layout = replace(layout, weight="weight", weight_basis=basis, revised=revised)
             nominal = weight if weight in names else nominal
         # Generators refine their estimate as they go, so the last event has the best.
-        found = _CROSS_SECTION.search(self._tidy(scan.last)) or _CROSS_SECTION.search(first)
+        found = _CROSS_SECTION.search(self._tidy(first_pass.last)) or _CROSS_SECTION.search(first)
         stated = fortran_float(found[1].decode()) if found else 0.0
-        sums = dict(zip(names, [*scan.sums, *[np.nan] * count], strict=False))
+        sums = dict(zip(names, [*first_pass.sums, *[np.nan] * count], strict=False))
         cross_section = hepmc_cross_section(stated, sums, nominal)
         if stated > 0 and cross_section.pb != stated:
             layout = replace(layout, revised=layout.revised | {"cross-section"})
-        return Summary(layout, cross_section, tuple(names), nominal)
+        return FileFacts(layout, cross_section, tuple(names), nominal)
 
     def is_closed(self, last: bytes, is_event: bool) -> bool:
         is_closed = _CLOSING in last

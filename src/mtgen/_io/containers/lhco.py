@@ -8,7 +8,7 @@ from typing import NamedTuple
 import awkward as ak
 import numpy as np
 
-from mtgen._io.containers.dialect import Scan, Summary
+from mtgen._io.containers.dialect import FileFacts, FirstPass
 from mtgen._io.info import CrossSection
 from mtgen._io.layout import Collection, Layout, StoredMet
 from mtgen._text import fortran_float
@@ -51,16 +51,18 @@ class LHCO:
     def tally(self, event: bytes) -> Iterable[float]:
         return ()
 
-    def summarise(self, scan: Scan, weight: str | None) -> Summary:
-        if any(words[0].isdigit() and len(words) > len(_COLUMNS) for words in _rows(scan.header)):
+    def summarise(self, first_pass: FirstPass, weight: str | None) -> FileFacts:
+        if any(
+            words[0].isdigit() and len(words) > len(_COLUMNS) for words in _rows(first_pass.header)
+        ):
             raise ValueError("its first event has no row that starts with 0")
         # MadGraph puts its banner in front, with the merged cross-section after the other.
-        found = sorted(_CROSS_SECTION.findall(scan.header), key=lambda match: match[0])
+        found = sorted(_CROSS_SECTION.findall(first_pass.header), key=lambda match: match[0])
         stated = fortran_float(found[-1][1].decode("latin-1")) if found else 0.0
         banner = CrossSection(stated, "MadGraph's banner") if stated > 0 else CrossSection()
-        if parse(scan.first).weight is None:
-            return Summary(_LAYOUT, banner)
-        return Summary(replace(_LAYOUT, weight="weight"), banner, nominal_weight="weight")
+        if parse(first_pass.first).weight is None:
+            return FileFacts(_LAYOUT, banner)
+        return FileFacts(replace(_LAYOUT, weight="weight"), banner, nominal_weight="weight")
 
     def is_closed(self, last: bytes, is_event: bool) -> bool:
         if is_event:

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from pylhe import LHEEventInfo, LHEInitInfo, LHEParticle, LHEProcInfo
 
-from mtgen._io.containers.dialect import ParsedEvent, Scan, Summary
+from mtgen._io.containers.dialect import FileFacts, FirstPass, ParsedEvent
 from mtgen._io.containers.storage import UnreadError
 from mtgen._io.formats.generated import generator_layout
 from mtgen._io.generators import Init, WeightSums, les_houches_cross_section
@@ -47,21 +47,21 @@ class LesHouches:
         count = float(trials[1]) if trials else event.count(b"</eventgroup")
         return weight, weight * weight, abs(weight) != 1, count
 
-    def summarise(self, scan: Scan, weight: str | None) -> Summary:
-        text = _without_comments(scan.header)
+    def summarise(self, first_pass: FirstPass, weight: str | None) -> FileFacts:
+        text = _without_comments(first_pass.header)
         if "</event>" in text.rpartition("</init>")[2]:
             raise ValueError("its first event has no <event>")
         blocks = _INIT_BODY.findall(text)
         if not blocks:
             raise ValueError("it has no <init> block")
         beams, init = _init(_lines(blocks[-1]))
-        sums = WeightSums(scan.entries, *(scan.sums or [np.nan] * 4))
+        sums = WeightSums(first_pass.entries, *(first_pass.sums or [np.nan] * 4))
         cross_section = les_houches_cross_section(init, sums, text)
         is_revised = init.cross_section > 0 and cross_section.pb != init.cross_section
         revised = frozenset(["cross-section"] if is_revised else [])
-        names = self.named_weights(scan.first, _DECLARED_WEIGHT.findall(text))
+        names = self.named_weights(first_pass.first, _DECLARED_WEIGHT.findall(text))
         layout = replace(generator_layout(self.name, beams), revised=revised)
-        return Summary(layout, cross_section, tuple(names))
+        return FileFacts(layout, cross_section, tuple(names))
 
     def is_closed(self, last: bytes, is_event: bool) -> bool:
         text = _without_comments(last)

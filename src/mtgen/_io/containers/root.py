@@ -234,7 +234,7 @@ class _RNTuple(_RootTable):
         self._paths = paths | {as_in_a_ttree(name): path for name, path in paths.items()}
         self.names = self._paths.keys()
         self._readable_only = {}
-        self._type_names = {
+        self._type_names: dict[tuple[str, ...], str] = {
             (record.field_name,): record.type_name
             for index, record in enumerate(self._tree.field_records)
             if record.parent_field_id == index

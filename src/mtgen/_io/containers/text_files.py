@@ -14,7 +14,7 @@ from mtgen._config.reading import ReadOptions
 from mtgen._io.chunk import Chunk
 from mtgen._io.containers import lhco
 from mtgen._io.containers.decompression import TextStream
-from mtgen._io.containers.dialect import Dialect, Scan
+from mtgen._io.containers.dialect import Dialect, FirstPass
 from mtgen._io.containers.other_formats import not_read
 from mtgen._io.containers.storage import Stored, damaged
 from mtgen._io.containers.text_columns import blaming, text_columns
@@ -49,26 +49,29 @@ def _dialect(stream: TextStream, path: str) -> Dialect:
     raise not_read(path, stream.head_bytes)
 
 
-def _scan(stream: TextStream, dialect: Dialect, spacing: float) -> Scan:
+def _read_through(stream: TextStream, dialect: Dialect, spacing: float) -> FirstPass:
     pieces = stream.pieces(dialect.find_starts)
-    scan = Scan(next(pieces)[1:])
-    scan.last, scan.checksum, offset = scan.header, zlib.crc32(scan.header), len(scan.header)
+    header = next(pieces)[1:]
+    first_pass = FirstPass(header, last=header, checksum=zlib.crc32(header))
+    offset = len(header)
     for event in pieces:
-        if stream.can_seek and (not scan.entries or offset >= scan.seek_points[-1][1] + spacing):
-            scan.seek_points.append((scan.entries, offset))
-        scan.first, scan.last = scan.first or event, event
-        scan.sums = _added(scan, dialect, event)
-        scan.entries += 1
-        scan.checksum = zlib.crc32(event, scan.checksum)
+        if stream.can_seek and (
+            not first_pass.entries or offset >= first_pass.seek_points[-1][1] + spacing
+        ):
+            first_pass.seek_points.append((first_pass.entries, offset))
+        first_pass.first, first_pass.last = first_pass.first or event, event
+        first_pass.sums = _added(first_pass, dialect, event)
+        first_pass.entries += 1
+        first_pass.checksum = zlib.crc32(event, first_pass.checksum)
         offset += len(event)
-    return scan
+    return first_pass
 
 
-def _added(scan: Scan, dialect: Dialect, event: bytes) -> list[float]:
+def _added(first_pass: FirstPass, dialect: Dialect, event: bytes) -> list[float]:
     """No sums once an event fails. If it is damaged, that is reported when it is parsed."""
     try:
         numbers = dialect.tally(event)
-        return list(map(add, scan.sums, numbers) if scan.entries else numbers)
+        return list(map(add, first_pass.sums, numbers) if first_pass.entries else numbers)
     except (ValueError, IndexError):
         return []
 
@@ -80,32 +83,38 @@ def describe(stored: Stored, options: ReadOptions) -> FileInfo:
     if len(stream.head) < 1000 and not stream.head.strip():
         return info
     dialect = _dialect(stream, stored.path)
-    scan = _scan(stream, dialect, max(_CHUNK_BYTES / 16, stored.size / _MAX_SEEK_POINTS))
-    with blaming(stored.path, f"event {scan.entries}, the last" if scan.entries else "no events"):
-        is_closed = dialect.is_closed(scan.last, scan.entries > 0)
+    first_pass = _read_through(
+        stream, dialect, max(_CHUNK_BYTES / 16, stored.size / _MAX_SEEK_POINTS)
+    )
+    with blaming(
+        stored.path, f"event {first_pass.entries}, the last" if first_pass.entries else "no events"
+    ):
+        is_closed = dialect.is_closed(first_pass.last, first_pass.entries > 0)
     unclosed = (
         f"{stored.path} lacks its closing line, so the job that wrote it may have stopped early. "
-        f"Its {scan.entries:,} events are whole, and are used."
+        f"Its {first_pass.entries:,} events are whole, and are used."
     )
-    ends = hashlib.sha256(scan.first + scan.last).hexdigest()
+    ends = hashlib.sha256(first_pass.first + first_pass.last).hexdigest()
     info = replace(
         info,
-        entries=scan.entries,
+        entries=first_pass.entries,
         layout=Layout(dialect.name),
-        identity=f"{stored.fingerprint}-{scan.checksum:08x}",
-        text_digest=f"{ends[:24]}-{scan.checksum:08x}",
+        identity=f"{stored.fingerprint}-{first_pass.checksum:08x}",
+        text_digest=f"{ends[:24]}-{first_pass.checksum:08x}",
         notices=() if is_closed else (unclosed,),
-        seek_points=tuple(scan.seek_points) or ((0, 0),),
+        seek_points=tuple(first_pass.seek_points) or ((0, 0),),
     )
-    return _with_summary(info, dialect, scan, options) if scan.entries else info
+    return _with_facts(info, dialect, first_pass, options) if first_pass.entries else info
 
 
-def _with_summary(info: FileInfo, dialect: Dialect, scan: Scan, options: ReadOptions) -> FileInfo:
+def _with_facts(
+    info: FileInfo, dialect: Dialect, first_pass: FirstPass, options: ReadOptions
+) -> FileInfo:
     with blaming(info.path, "header or event 1"):
-        summary = dialect.summarise(scan, options.weight)
-    info = replace(info, **summary._asdict(), stated_unit=summary.layout.unit)
-    columns = text_columns(info, dialect, [scan.first], 0, options)
-    layout = apply_options(summary.layout, columns, options)
+        facts = dialect.summarise(first_pass, options.weight)
+    info = replace(info, **facts._asdict(), stated_unit=facts.layout.unit)
+    columns = text_columns(info, dialect, [first_pass.first], 0, options)
+    layout = apply_options(facts.layout, columns, options)
     return replace(info, layout=replace(layout, unit="GeV"))  # parsing converts it
 
 

@@ -123,6 +123,7 @@ def with_default_met(layout: Layout, columns: Columns, *, names_particles: bool 
         return replace(layout, met=INVISIBLES)
     if layout.jets is None:
         return layout
+    names: tuple[str, ...]
     if layout.jets_are_truth:
         kind, names = "generator", _GENERATOR_METS
     elif layout.puppi_jets or "puppi" in layout.jets.name.lower():

@@ -1,4 +1,4 @@
-"""What the names of the branches leave open: the unit, and whether the invisibles are there."""
+"""What a file's first events tell that its branches' names do not, such as the unit."""
 
 from dataclasses import replace
 from statistics import median
@@ -15,7 +15,7 @@ from mtgen._io.guesses import BY_NAME
 from mtgen._io.layout import INVISIBLES, Layout
 from mtgen._io.momenta import read_label
 from mtgen._io.record import EventRecord
-from mtgen._io.values import holds
+from mtgen._io.values import any_true
 from mtgen._io.weights import read_nominal
 
 _SAMPLE_ENTRIES = 200
@@ -25,8 +25,8 @@ _NOTICEABLE_PT = 10.0
 DELPHES_GENERATOR_MET = "GenMissingET"
 
 
-def settle(layout: Layout, columns: Columns, options: ReadOptions) -> Layout:
-    """Settle from the events what the names of the branches leave open."""
+def resolve_from_events(layout: Layout, columns: Columns, options: ReadOptions) -> Layout:
+    """Check the layout against the first events, and fill in what the names leave open."""
     if not (layout.has_jets or layout.has_particles):
         raise FileError(
             f"{columns.file} has no jets or particles under names that mtgen knows. Map its "
@@ -75,12 +75,12 @@ def misses_new_invisibles(layout: Layout, columns: Columns, options: ReadOptions
     true = EventRecord(first, of_invisibles, options).met()
     seen_neutrinos = options.model_copy(update={"visible": (*options.visible, *pdg.NEUTRINOS)})
     new = EventRecord(first, of_invisibles, seen_neutrinos).met()
-    return holds((new.pt > _NOTICEABLE_PT) & ((stored - true).pt > new.pt / 2))
+    return any_true((new.pt > _NOTICEABLE_PT) & ((stored - true).pt > new.pt / 2))
 
 
 def is_zero(columns: Columns, weight: str) -> bool:
     values = read_nominal(columns, weight)[:_SAMPLE_ENTRIES]
-    return holds(values == 0) and not holds(values != 0)
+    return any_true(values == 0) and not any_true(values != 0)
 
 
 def looks_like_mev(layout: Layout, columns: Columns) -> bool:
