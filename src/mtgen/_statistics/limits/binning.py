@@ -15,11 +15,9 @@ FEWEST_SIMULATED_EVENTS = 10
 FEWEST_EXPECTED_EVENTS = 1.0
 
 
-def folded(values: Floats, axis: Any) -> Floats:
-    """With the underflow added to the first bin, and the overflow to the last."""
-    starts = np.arange(len(axis)) + int(axis.traits.underflow)
-    starts[0] = 0
-    return np.add.reduceat(values, starts)
+def folding_starts(axis: Any) -> list[int]:
+    """Where each bin starts, if the underflow joins the first and the overflow the last."""
+    return [0, *(int(axis.traits.underflow) + place for place in range(1, len(axis)))]
 
 
 def asked_starts(stored: Floats, edges: Sequence[float]) -> list[int]:

@@ -46,8 +46,9 @@ def scan(
         elif not len(wanted := _narrowing(mus, heights, gap, resolution)):
             return mus, table
     raise NoLimit(
-        "No signal strength is excluded. The usual causes are a signal with only a few simulated "
-        "events, and a background under --float that can take the signal's place."
+        "Not even a huge signal is excluded, by the data or in an expected band. The usual "
+        "causes are a signal with only a few simulated events, and a background under --float "
+        "that can take the signal's place."
     )
 
 

@@ -194,6 +194,7 @@ def set_limit(
         doubts += _doubts_of_toys(toys, limits[0])
     else:
         doubts += _doubts_of_formulae(model, fits, limits, level)
+        doubts += _doubts_of_systematics(model, fits, limits[0])
     factors = fits.background_only.parameters[1:, 0]
     limit = Limit(
         signal=signal.name,
@@ -257,6 +258,17 @@ def _doubts_of_formulae(
         "much. Run again with --toys 5000."
     )
     return [Doubt(" ".join(findings), advice)] if findings else []
+
+
+def _doubts_of_systematics(model: SearchModel, fits: Asymptotics, observed: float) -> list[Doubt]:
+    if not (names := [model.systematics[place] for place in fits.jumping_pulls(observed)]):
+        return []
+    finding = (
+        f"The fit of {model.signal} has a minimum on each side of {some_of(names)}, whose Up and "
+        "Down shift some bins the same way."
+    )
+    advice = "The asymptotic formulae assume one. Check the variations, and run with --toys 5000."
+    return [Doubt(finding, advice)]
 
 
 def _doubts_of_simulation(model: SearchModel, fits: Asymptotics, limits: Floats) -> list[Doubt]:

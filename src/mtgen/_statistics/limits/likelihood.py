@@ -9,6 +9,7 @@ counts, and then the centres of the constraints on the pulls and on the MC stati
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import xlogy
 
 from mtgen._errors import InputError
@@ -16,6 +17,8 @@ from mtgen._results.systematics import Floats
 from mtgen._statistics.limits import mc_statistics
 from mtgen._statistics.limits.mc_statistics import Profile
 from mtgen._statistics.limits.model import SearchModel
+
+Indices = NDArray[np.intp]
 
 MOST_BINS, MOST_PARAMETERS, MOST_TEMPLATE_BINS = 2000, 600, 2_000_000
 LARGEST_PULL = 5.0
@@ -169,6 +172,11 @@ class Likelihood:
         gaussian, poisson = self._profiles(self._yields(parameters).events, data)
         return self._by_bin(gaussian.cost, poisson.cost)
 
+    def slopes_by_bin(self, parameters: Floats, data: Floats) -> Floats:
+        """Of the cost, in each bin's expected events."""
+        gaussian, poisson = self._profiles(self._yields(parameters).events, data)
+        return self._by_bin(gaussian.slope, poisson.slope)
+
     def expected_events(self, parameters: Floats) -> Floats:
         """In each bin, before the MC statistical factors."""
         return np.asarray(self._yields(parameters).events.sum(axis=0))
@@ -213,7 +221,7 @@ class Likelihood:
     def _yields(self, parameters: Floats) -> _Yields:
         pulls, by_channel = parameters[self.pulls], (len(self._nominal), -1, parameters.shape[1])
         shape_pulls = pulls[self._shaped]
-        even, even_slopes = _smooth_magnitude(shape_pulls)
+        even, even_slopes = smooth_magnitude(shape_pulls)
         shifts = self._shape_shifts.T @ np.concatenate([shape_pulls, even])
         unclipped = self._nominal[..., None] + shifts.reshape(by_channel)
         magnitude = np.sqrt(unclipped**2 + self._softness)
@@ -297,7 +305,7 @@ def _templates(model: SearchModel, names: list[str]) -> _Templates:
     return _Templates(*(np.concatenate(x, axis=-1) for x in zip(*channels, strict=True)))
 
 
-def _smooth_magnitude(pulls: Floats) -> tuple[Floats, Floats]:
+def smooth_magnitude(pulls: Floats) -> tuple[Floats, Floats]:
     """|θ| beyond ±1, joined by a polynomial that is smooth at both ends, and its slope."""
     inside = np.clip(pulls, -1, 1)
     square = inside**2
@@ -317,6 +325,6 @@ def _relative(variances: Floats, values: Floats) -> Floats:
     return np.divide(variances, values**2, out=np.zeros_like(variances), where=matters)
 
 
-def _filled(values: Floats) -> tuple[np.typing.NDArray[np.intp], Floats]:
+def _filled(values: Floats) -> tuple[Indices, Floats]:
     rows = np.flatnonzero(values)
     return rows, values[rows, None]

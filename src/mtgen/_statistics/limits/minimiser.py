@@ -5,14 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from mtgen._results.systematics import Floats
-from mtgen._statistics.limits.likelihood import Likelihood
+from mtgen._statistics.limits.likelihood import Indices, Likelihood, smooth_magnitude
 from mtgen._statistics.limits.model import NoLimit
 
-_MOST_STEPS = 2000
+_MOST_RESETS = 50
 # A fit ends when its next step promises to lower -ln L by less than this.
 _TOLERANCE = 1e-8
+# A gain in -ln L that is not worth another start.
+_NEGLIGIBLE = 1e-4
 # A second minimum needs data farther from the model than the radius of its bend, in σ.
 _FARTHEST_DATA = 5.0
+_PROBES = np.array([0.3, 0.6, 1, 1.5, 2.5, 4])
+# Every bent pull is tried if that takes fewer numbers than this, and else the promising ones.
+_CHEAP = 2_000_000
 # The numbers that the fits of one batch may hold in any one array.
 _BATCH_SIZE = 1_000_000
 
@@ -29,7 +34,7 @@ class Minimiser:
         self._likelihood, self._near = likelihood, near
         sigmas = np.sqrt(likelihood.bin_variances(near) + 1e-3)
         self._curvature = _fisher_information(likelihood, near, sigmas)
-        self._bent = _bent_pulls(likelihood, near, sigmas)
+        self.bends = _Bends(likelihood, near, sigmas)
         self._batch = max(_BATCH_SIZE // likelihood.numbers_per_fit, 1)
 
     def fit(
@@ -44,21 +49,19 @@ class Minimiser:
         lower, upper = model.lower * ones, model.upper * ones
         lower[0], upper[0] = lowest_mu, highest_mu
         start = np.clip(self._near if start is None else start, lower, upper)
-        best = self._in_batches(data, start, lower, upper, np.arange(len(ones)))
-        # A systematic whose Up and Down go the same way has a minimum on each side of 0.
         unsettled = np.arange(len(ones))
-        while len(unsettled) and len(self._bent):
-            columns = np.tile(unsettled, len(self._bent))
-            flipped = np.repeat(self._bent, len(unsettled)), np.arange(len(columns))
+        best = self._in_batches(data, start, lower, upper, unsettled)
+        while len(unsettled) and len(self.bends.pulls):
+            pulls, fits = self.bends.to_flip(best.parameters[:, unsettled], data[:, unsettled])
+            columns, flipped = unsettled[fits], (pulls, np.arange(len(pulls)))
             start = best.parameters[:, columns]
             start[flipped] = -np.copysign(np.maximum(np.abs(start[flipped]), 1), start[flipped])
             tried = self._in_batches(data, start, lower, upper, columns)
-            choice = tried.cost.reshape(-1, len(unsettled)).argmin(axis=0)
-            choice = choice * len(unsettled) + np.arange(len(unsettled))
-            is_better = tried.cost[choice] < best.cost[unsettled] - 1e-4
-            unsettled, choice = unsettled[is_better], choice[is_better]
-            best.parameters[:, unsettled] = tried.parameters[:, choice]
-            best.cost[unsettled] = tried.cost[choice]
+            better = np.flatnonzero(tried.cost < best.cost[columns] - _NEGLIGIBLE)
+            better = better[np.argsort(tried.cost[better])]
+            unsettled, lowest = np.unique(columns[better], return_index=True)
+            best.parameters[:, unsettled] = tried.parameters[:, better[lowest]]
+            best.cost[unsettled] = tried.cost[better[lowest]]
         return best
 
     def _in_batches(
@@ -67,7 +70,7 @@ class Minimiser:
         start: Floats,
         lower: Floats,
         upper: Floats,
-        columns: np.typing.NDArray[np.intp],
+        columns: Indices,
     ) -> Fits:
         """Fits these columns of the data and the bounds, each from its own column of ``start``."""
         found = Fits(np.empty_like(start), np.empty(len(columns)))
@@ -91,16 +94,26 @@ class _Descent:
         self._point = start.copy()
         self._cost, self._gradient = likelihood.cost(start, data)
         self._length = np.ones(len(self._cost))
+        self._cost_at_reset = np.full(len(self._cost), np.inf)
         self._columns = np.arange(len(self._cost))
 
     def run(self, curvature: Floats) -> Fits:
         self._hessian = np.repeat(curvature[None], len(self._cost), axis=0)
         found = Fits(self._point.copy(), self._cost.copy())
-        for _ in range(_MOST_STEPS):
-            direction = self._direction()
+        steps_between_resets = 50 + 3 * len(curvature)
+        for step in range(1, _MOST_RESETS * steps_between_resets):
+            direction, free_gradient = self._direction()
             gain = -(direction * self._gradient).sum(axis=0)
             is_done = (gain < 2 * _TOLERANCE) | (self._length * gain < 1e-13 * (1 + self._cost))
-            if is_done.any():
+            # A steep wall can spoil the learnt Hessian. Start afresh for as long as that helps.
+            is_steep = (free_gradient**2 / np.diag(curvature)[:, None]).sum(axis=0) > _NEGLIGIBLE
+            is_stuck = (is_done & is_steep) | (step % steps_between_resets == 0)
+            is_reset = is_stuck & (self._cost < self._cost_at_reset - _NEGLIGIBLE)
+            if is_reset.any():
+                self._hessian[is_reset], self._length[is_reset] = curvature, 1
+                self._cost_at_reset[is_reset] = self._cost[is_reset]
+                direction[:, is_reset] = 0
+            if (is_done := (is_done | is_stuck) & ~is_reset).any():
                 found.parameters[:, self._columns[is_done]] = self._point[:, is_done]
                 found.cost[self._columns[is_done]] = self._cost[is_done]
                 if is_done.all():
@@ -113,18 +126,20 @@ class _Descent:
             "and data very far from the background. Try wider --bins, or --without."
         )
 
-    def _direction(self) -> Floats:
-        """Newton's, in the parameters that the gradient does not press against a bound."""
+    def _direction(self) -> tuple[Floats, Floats]:
+        """Newton's and the gradient, in the parameters that are not pressed against a bound."""
         point, gradient = self._point, self._gradient
         at_lower, at_upper = point <= self._lower, point >= self._upper
-        is_held = ((at_lower & (gradient >= 0)) | (at_upper & (gradient <= 0))).T
-        hessian = self._hessian.copy()
-        fit, parameter = np.nonzero(is_held)
+        is_held = (at_lower & (gradient >= 0)) | (at_upper & (gradient <= 0))
+        gradient, hessian = np.where(is_held, 0, gradient), self._hessian.copy()
+        parameter, fit = np.nonzero(is_held)
         hessian[fit, parameter, :] = hessian[fit, :, parameter] = 0
-        hessian[fit, parameter, parameter] = 1
-        direction = np.linalg.solve(hessian, np.where(is_held, 0, -gradient.T)[..., None])[..., 0].T
+        # The slight excess keeps rounding from making a matrix singular.
+        diagonal = np.einsum("tii->ti", hessian)
+        diagonal[...] = np.abs(diagonal) * (1 + 1e-12) + (diagonal == 0)
+        direction = -np.linalg.solve(hessian, gradient.T[..., None])[..., 0].T
         is_outward = (at_lower & (direction < 0)) | (at_upper & (direction > 0))
-        return np.where(is_outward, 0, direction)
+        return np.where(is_outward, 0, direction), gradient
 
     def _step(self, direction: Floats) -> None:
         bound = np.where(direction < 0, self._lower, self._upper)
@@ -163,7 +178,7 @@ class _Descent:
         self._lower, self._upper = self._lower[:, wanted], self._upper[:, wanted]
         self._gradient, self._hessian = self._gradient[:, wanted], self._hessian[wanted]
         self._cost, self._length = self._cost[wanted], self._length[wanted]
-        self._columns = self._columns[wanted]
+        self._columns, self._cost_at_reset = self._columns[wanted], self._cost_at_reset[wanted]
 
 
 def _fisher_information(likelihood: Likelihood, point: Floats, sigmas: Floats) -> Floats:
@@ -177,24 +192,52 @@ def _fisher_information(likelihood: Likelihood, point: Floats, sigmas: Floats) -
     return np.asarray(slopes.T @ slopes + np.diag(constraints))
 
 
-def _bent_pulls(
-    likelihood: Likelihood, point: Floats, sigmas: Floats
-) -> np.typing.NDArray[np.intp]:
-    """The pulls along which the expected events bend enough to give a second minimum."""
-    centre = point.copy()
-    centre[likelihood.pulls] = 0
-    steps = np.eye(likelihood.size)
-    steps[0, 0] = likelihood.mu_scale
-    nominal = likelihood.expected_events(centre)
-    up, down = ((_events_at(likelihood, centre + x) - nominal) / sigmas for x in (steps, -steps))
-    odd, even = (up - down) / 2, (up + down) / 2
-    constraints = np.full(likelihood.size, 1e-6)
-    constraints[likelihood.pulls] = 1
-    # The other parameters take up a part of what a pull does, and so sharpen its bend.
-    stiffness = 1 / np.diag(np.linalg.inv(odd.T @ odd + np.diag(constraints)))
-    bend = 15 / 4 * np.linalg.norm(even, axis=0)
-    is_bent = (bend * _FARTHEST_DATA > stiffness)[likelihood.pulls]
-    return likelihood.first_pull + np.flatnonzero(is_bent)
+class _Bends:
+    """The pulls that may have a minimum on each side of 0, as when Up and Down go the same way.
+
+    A pull θ moves the bins by odd θ + even |θ|, in units of their σ, with |θ| rounded at 0. A
+    second minimum needs the data to lie farther along `even` than the radius of that bend.
+    """
+
+    def __init__(self, likelihood: Likelihood, point: Floats, sigmas: Floats) -> None:
+        self._likelihood, centre = likelihood, point.copy()
+        centre[likelihood.pulls] = 0
+        steps = np.eye(likelihood.size)
+        steps[0, 0] = likelihood.mu_scale
+        nominal = likelihood.expected_events(centre)
+        up, down = (_events_at(likelihood, centre + x) - nominal for x in (steps, -steps))
+        odd, even = (up - down) / (2 * sigmas), (up + down) / (2 * sigmas)
+        constraints = np.full(likelihood.size, 1e-6)
+        constraints[likelihood.pulls] = 1
+        # The other parameters take up a part of what a pull does, and so sharpen its bend.
+        covariance = np.linalg.inv(odd.T @ odd + np.diag(constraints))
+        stiffness, overlaps = 1 / np.diag(covariance), odd.T @ even
+        mimicry = covariance @ overlaps
+        is_bent = 15 / 4 * np.linalg.norm(even, axis=0) * _FARTHEST_DATA > stiffness
+        self.pulls = likelihood.first_pull + np.flatnonzero(is_bent[likelihood.pulls])
+        self._even_events = (up + down)[:, self.pulls] / 2
+        self._stiffness = stiffness[self.pulls, None]
+        self._own_mimicry = np.diag(mimicry)[self.pulls, None]
+        self._even_stiffness = ((even**2).sum(axis=0) - (overlaps * mimicry).sum(axis=0))[
+            self.pulls, None
+        ]
+
+    def to_flip(self, parameters: Floats, data: Floats) -> tuple[Indices, Indices]:
+        """The pulls that are worth a new start from their other side, and the fit of each."""
+        pulls = parameters[self.pulls]
+        if pulls.size * self._likelihood.numbers_per_fit < _CHEAP:
+            is_promising = np.ones(pulls.shape, np.bool_)
+        else:
+            # Estimate the cost over there, and ask whether the bend halves it.
+            other_side = -np.copysign(_PROBES[:, None, None], pulls)
+            magnitude, slope = smooth_magnitude(pulls)
+            way, rise = other_side - pulls, smooth_magnitude(other_side)[0] - magnitude
+            misfit = self._even_events.T @ self._likelihood.slopes_by_bin(parameters, data)
+            doubled = self._stiffness * (way + rise * self._own_mimicry) ** 2
+            doubled += self._even_stiffness * rise**2 + 2 * misfit * (rise - slope * way)
+            is_promising = (doubled < self._stiffness * way**2 / 2).any(axis=0)
+        places, fits = np.nonzero(is_promising)
+        return self.pulls[places], fits
 
 
 def _events_at(likelihood: Likelihood, points: Floats) -> Floats:

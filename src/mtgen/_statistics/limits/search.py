@@ -50,6 +50,7 @@ class _Region:
     starts: list[int]
     edges: Floats
     backgrounds: dict[str, Yields]
+    total: Yields
     data: Floats | None
 
 
@@ -82,7 +83,9 @@ class Search:
             )
         self._data = prediction.samples_of("data") if scope.use_data else []
         simulated = [sample for one in (*signals, *self._backgrounds) for sample in one.samples]
-        self._axis = _common_axis(prediction, [*simulated, *self._data], scope.histogram)
+        axis = _common_axis(prediction, [*simulated, *self._data], scope.histogram)
+        self._stored_edges = np.asarray(axis.edges)
+        self._folding = np.array(binning.folding_starts(axis))
         self._notes: list[str] = []
         self._systematics: dict[str, None] = {}
         names = _separate_regions(prediction, scope)
@@ -120,7 +123,7 @@ class Search:
             samples = {signal.name: own} if own.values.any() else {}
             samples |= region.backgrounds if self._backgrounds else {}
             safe = {processes[name]: _renamed(one, systematics) for name, one in samples.items()}
-            total = added(_renamed(one, systematics) for one in region.backgrounds.values())
+            total = _renamed(region.total, systematics)
             observed = total.values if region.data is None else region.data
             has_data = region.data is not None
             channels.append(
@@ -140,7 +143,9 @@ class Search:
         merged = {x: _merged(one, starts, f"{name}: {x}", self._notes) for x, one in stored.items()}
         # A background whose weights cancel expects nothing, but keeps its uncertainty.
         kept = {x: one for x, one in merged.items() if one.values.any() or one.variances.any()}
-        return _Region(name, starts, edges, kept, self._observed(name, starts))
+        return _Region(
+            name, starts, edges, kept, added(kept.values()), self._observed(name, starts)
+        )
 
     def _observed(self, region: str, starts: list[int]) -> Floats | None:
         if not self._data or self._prediction.is_hidden(self._data, region):
@@ -155,19 +160,18 @@ class Search:
 
     def _read(self, samples: Sequence[str], region: str) -> Yields:
         found = self._prediction.yields(samples, self._scope.histogram, region)
-        if not all(
-            np.isfinite(x).all() for x in (found.values, found.variances, *found.shifts.values())
-        ):
+        sides = (side for pair in found.shifts.values() for side in pair)
+        if not np.isfinite([found.values, found.variances, *sides]).all():
             raise InputError(f"{', '.join(samples)}: a bin in {region} is not finite.")
         self._systematics |= dict.fromkeys(found.shifts)
-        return found.regrouped(lambda values: binning.folded(values, self._axis))
+        return found.regrouped(lambda values: np.add.reduceat(values, self._folding))
 
     def _bins(self, region: str, background: Yields) -> tuple[list[int], Floats]:
-        stored = np.asarray(self._axis.edges)
+        stored = self._stored_edges
         asked = self._scope.region_edges.get(region, self._scope.edges)
         is_asked = bool(asked) or region in self._scope.region_edges
         places = binning.asked_starts(stored, asked) if is_asked else list(range(len(stored)))
-        is_fine = not is_asked and len(self._axis) > binning.MOST_KEPT_BINS
+        is_fine = not is_asked and len(self._folding) > binning.MOST_KEPT_BINS
         starts = binning.merged_starts(background, places[:-1], is_fine)
         if len(starts) < len(places) - 1:
             aim = "enough simulated and expected events" if is_fine else "a positive background"
@@ -248,16 +252,13 @@ def _merged(stored: Yields, starts: list[int], where: str, notes: list[str]) -> 
     # Weights that cancel leave a rounding error, of either sign.
     values = np.where(one.values > 1e-9 * np.sqrt(one.variances), one.values, 0)
 
-    def floored(side: Floats) -> Floats:
-        return np.maximum(np.where(negative, 0, side), _LEAST_SHARE * values)
-
-    shifts = {name: (floored(up), floored(down)) for name, (up, down) in one.shifts.items()}
-    has_effect = {
-        name: sides
-        for name, sides in shifts.items()
-        if values.any() and (np.abs(sides - values) > 1e-9 * values).any()
-    }
-    return Yields(values, one.variances, has_effect)
+    if not one.shifts or not values.any():
+        return Yields(values, one.variances)
+    sides = np.where(negative, 0, np.array(list(one.shifts.values())))
+    sides = np.maximum(sides, _LEAST_SHARE * values)
+    has_effect = (np.abs(sides - values) > 1e-9 * values).any(axis=(1, 2))
+    named = zip(one.shifts, sides, has_effect, strict=True)
+    return Yields(values, one.variances, {x: (up, down) for x, (up, down), kept in named if kept})
 
 
 def _renamed(one: Yields, systematics: Mapping[str, str]) -> Yields:

@@ -123,8 +123,8 @@ class Toys:
                 )
                 for mu in mus
             ]
-            replicas.append(cls_scan.crossings(mus, np.array(rows), level))
-        return cls_scan.crossings(mus, table, level), np.std(replicas, axis=0, ddof=1)
+            replicas.append(_limits(mus, np.array(rows), level))
+        return _limits(mus, table, level), np.std(replicas, axis=0, ddof=1)
 
     def toys_beyond_data(self, mu: float) -> int:
         """How many toys the observed CLs rests on, at the scanned point nearest to this."""
@@ -178,6 +178,12 @@ class Toys:
         if self._progress:
             self._progress(self._done, self._planned)
         return batch
+
+
+def _limits(mus: Floats, table: Floats, level: float) -> Floats:
+    """With whole numbers of events, neighbouring bands may coincide, and then fall either way."""
+    observed, *expected = cls_scan.crossings(mus, table, level)
+    return np.array([observed, *sorted(expected)])
 
 
 def _spread_out(mus: Floats) -> Floats:
