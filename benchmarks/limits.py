@@ -58,7 +58,7 @@ def compare_toys(folder, our_toys, their_toys):
         )
         return toys.pvalues(toys.teststatistic(mu[0]), *toys.distributions(mu[0]))
 
-    (with_signal, without, theirs), their_time = timed(with_pyhf)
+    (_, without, theirs), their_time = timed(with_pyhf)
     spread = np.sqrt(ours * without / their_toys) / without
     print(f"Toys: {len(model.channels[0].observed)} bins, {len(model.systematics)} systematics")
     print(f"  limit {limit.observed:.3f} +- {limit.observed_uncertainty:.3f} with its bands, from")

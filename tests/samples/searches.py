@@ -34,6 +34,13 @@ def binned(contents, variances=None, edges=None, flow=(0, 0)):
     return histogram
 
 
+def by_region(**regions):
+    inclusive = np.sum(list(regions.values()), axis=0)
+    return binned(
+        {(name, "nominal"): x for name, x in ({"inclusive": inclusive} | regions).items()}
+    )
+
+
 def write_search(folder, histograms, samples=None, shared=None, blinded=(), **config):
     """The sample "data" is data. ``shared`` lists pairs of regions, or is None if not recorded."""
     raw, summaries = {}, {}
@@ -90,6 +97,16 @@ def in_pyhf_order(model, pdf, likelihood, parameters, data):
     for name in pdf.config.par_order:
         found[pdf.config.par_slice(name)] = values[name]
     return found
+
+
+def write_same_sided_search(folder):
+    """Up and Down both raise the background, and the data equal Down."""
+    nominal = np.array([10000, 500, 40, 10])
+    up, down = nominal * [1.1, 1.05, 1, 1], nominal * [1.05, 1.05, 1.3, 1.6]
+    sides = {"nominal": nominal, "xUp": up, "xDown": down}
+    top = binned({("inclusive", name): x for name, x in sides.items()}, 0.01 * nominal)
+    samples = {"data": binned(down), "top": top, "gluino": binned([0, 0, 12, 6])}
+    return write_search(folder, samples, {"gluino": {"signal": True}})
 
 
 def write_sparse_search(folder, weight=0.05):

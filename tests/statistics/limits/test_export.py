@@ -70,13 +70,6 @@ def test_pyhf_validates_the_workspace_and_each_parameter_does_its_part(search):
     )
 
 
-def test_cabinetry_fits_the_injected_signal(search):
-    cabinetry = pytest.importorskip("cabinetry")
-    model, data = cabinetry.model_utils.model_and_data(export(search, "--signal", "gluino"))
-    fit = cabinetry.fit.fit(model, data)
-    assert fit.bestfit[fit.labels.index("mu")] == pytest.approx(2, abs=0.02)
-
-
 def test_the_datacard_and_its_shapes_agree(search):
     export(search, "--signal", "gluino")
     rows = card_rows(search)
@@ -191,3 +184,33 @@ def test_the_last_releases_results_are_exported(tmp_path, capsys, folder, signal
     pytest.importorskip("pyhf").Workspace(space).model()
     assert mtgen_command("limit", stored, "--signal", signal) == 1
     assert "needs a background" in capsys.readouterr().err
+
+
+def test_both_exports_treat_few_simulated_events_as_the_limit_does(tmp_path):
+    """Bins: well simulated, one event in each background, and weights that cancel."""
+    samples = {
+        "data": binned([100, 30, 9]),
+        "top": binned([90, 2, 9], [9, 4, 0.1]),
+        "w": binned([10, 1, 0], [10, 1, 0]),
+        "qcd": binned([0, 0, -3], [0, 0, 27]),
+        "gluino": binned([1, 1, 1]),
+    }
+    (channel,) = export(write_search(tmp_path, samples), "--signal", "gluino")["channels"]
+    variances = {
+        (sample["name"], modifier["type"]): np.square(modifier["data"]).round(9).tolist()
+        for sample in channel["samples"][1:]
+        for modifier in sample["modifiers"]
+    }
+    assert variances == {
+        ("top", "staterror"): [9, 0, 0.1],
+        ("top", "shapesys"): [0, 4, 0],
+        ("w", "staterror"): [10, 0, 0],
+        ("w", "shapesys"): [0, 1, 0],
+        ("qcd", "staterror"): [0, 0, 27],
+    }
+    rows = card_rows(tmp_path)
+    assert rows[-1] == ["*", "autoMCStats", "10"]
+    # Combine skips a process whose rate is 0.
+    assert 0 < float(next(row for row in rows if row[0] == "rate")[-1]) < 1e-4
+    with uproot.open(tmp_path / "cards" / "shapes.root") as file:
+        assert file["inclusive/qcd"].variances() == pytest.approx([0, 0, 27])

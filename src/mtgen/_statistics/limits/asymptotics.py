@@ -49,11 +49,11 @@ class Asymptotics:
         return np.asarray(np.exp(log_ndtr(excesses - asimov[:, None]) - log_ndtr(excesses)))
 
     def jumping_pulls(self, mu: float) -> list[int]:
-        """The systematics that leap to their other minimum between the best fit and this μ."""
+        """The systematics that leap to their other minimum between no signal and this μ."""
         bent = self._minimiser.bends.pulls
-        fitted = self.at_mu(np.array([mu]), self.likelihood.observed).parameters
-        best, forced = self.best.parameters[bent, 0], fitted[bent, 0]
-        has_jumped = (best * forced < 0) & (np.minimum(np.abs(best), np.abs(forced)) > 0.3)
+        without = self.background_only.parameters[bent, 0]
+        forced = self.at_mu(np.array([mu]), self.likelihood.observed).parameters[bent, 0]
+        has_jumped = (without * forced < 0) & (np.minimum(np.abs(without), np.abs(forced)) > 0.3)
         return [int(place) - self.likelihood.first_pull for place in bent[has_jumped]]
 
     def significance(self) -> float:

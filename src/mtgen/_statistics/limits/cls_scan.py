@@ -47,8 +47,8 @@ def scan(
             return mus, table
     raise NoLimit(
         "Not even a huge signal is excluded, by the data or in an expected band. The usual "
-        "causes are a signal with only a few simulated events, and a background under --float "
-        "that can take the signal's place."
+        "cause is a signal with only a few simulated events, whose true rate may be 0. Simulate "
+        "more, or loosen the cuts."
     )
 
 

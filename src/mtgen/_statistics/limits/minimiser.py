@@ -50,38 +50,44 @@ class Minimiser:
         lower[0], upper[0] = lowest_mu, highest_mu
         start = np.clip(self._near if start is None else start, lower, upper)
         unsettled = np.arange(len(ones))
-        best = self._in_batches(data, start, lower, upper, unsettled)
+        best = self._in_batches(data, unsettled, start, lower, upper)
         while len(unsettled) and len(self.bends.pulls):
             pulls, fits = self.bends.to_flip(best.parameters[:, unsettled], data[:, unsettled])
-            columns, flipped = unsettled[fits], (pulls, np.arange(len(pulls)))
-            start = best.parameters[:, columns]
-            start[flipped] = -np.copysign(np.maximum(np.abs(start[flipped]), 1), start[flipped])
-            tried = self._in_batches(data, start, lower, upper, columns)
+            columns = unsettled[fits]
+            flipped = _flipped(pulls, *(x[:, columns] for x in (best.parameters, lower, upper)))
+            tried = self._in_batches(data, columns, *flipped)
             better = np.flatnonzero(tried.cost < best.cost[columns] - _NEGLIGIBLE)
             better = better[np.argsort(tried.cost[better])]
             unsettled, lowest = np.unique(columns[better], return_index=True)
-            best.parameters[:, unsettled] = tried.parameters[:, better[lowest]]
-            best.cost[unsettled] = tried.cost[better[lowest]]
+            start = tried.parameters[:, better[lowest]]
+            best.parameters[:, unsettled], best.cost[unsettled] = self._in_batches(
+                data, unsettled, start, lower[:, unsettled], upper[:, unsettled]
+            )
         return best
 
     def _in_batches(
-        self,
-        data: Floats,
-        start: Floats,
-        lower: Floats,
-        upper: Floats,
-        columns: Indices,
+        self, data: Floats, columns: Indices, start: Floats, lower: Floats, upper: Floats
     ) -> Fits:
-        """Fits these columns of the data and the bounds, each from its own column of ``start``."""
+        """Fits these columns of the data, each with its own start and bounds."""
         found = Fits(np.empty_like(start), np.empty(len(columns)))
         for first in range(0, len(columns), self._batch):
             batch = slice(first, first + self._batch)
-            own = columns[batch]
-            descent = _Descent(
-                self._likelihood, data[:, own], start[:, batch], lower[:, own], upper[:, own]
-            )
+            own = data[:, columns[batch]], start[:, batch], lower[:, batch], upper[:, batch]
+            descent = _Descent(self._likelihood, *own)
             found.parameters[:, batch], found.cost[batch] = descent.run(self._curvature)
         return found
+
+
+def _flipped(
+    pulls: Indices, point: Floats, lower: Floats, upper: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """One pull of each column goes to its other side and is held there, lest it leap back."""
+    flipped = pulls, np.arange(len(pulls))
+    was_positive = point[flipped] > 0
+    point[flipped] = np.where(was_positive, -1, 1) * np.maximum(np.abs(point[flipped]), 1)
+    lower[flipped] = np.where(was_positive, lower[flipped], 0)
+    upper[flipped] = np.where(was_positive, 0, upper[flipped])
+    return point, lower, upper
 
 
 class _Descent:
@@ -229,7 +235,7 @@ class _Bends:
             is_promising = np.ones(pulls.shape, np.bool_)
         else:
             # Estimate the cost over there, and ask whether the bend halves it.
-            other_side = -np.copysign(_PROBES[:, None, None], pulls)
+            other_side = np.where(pulls > 0, -1, 1) * _PROBES[:, None, None]
             magnitude, slope = smooth_magnitude(pulls)
             way, rise = other_side - pulls, smooth_magnitude(other_side)[0] - magnitude
             misfit = self._even_events.T @ self._likelihood.slopes_by_bin(parameters, data)
