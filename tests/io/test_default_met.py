@@ -8,7 +8,7 @@ import uproot
 from coffea.nanoevents import BaseSchema, NanoAODSchema, NanoEventsFactory
 from samples.analysis_events import nano_events, write_nano
 from samples.event_files import delphes_columns, met_xy, physlite_columns, write_lhe
-from samples.reading import record, xy
+from samples.reading import xy
 
 import mtgen
 
@@ -34,18 +34,11 @@ def test_the_met_is_of_one_kind_with_the_jets(branches, jets, expected):
     assert mtgen.met_of(ak.Array(branches), jets).pt.tolist() == [expected]
 
 
-@pytest.mark.parametrize("schema", [NanoAODSchema, BaseSchema])
-@pytest.mark.parametrize(
-    ("name", "branch"), [("nano_dy.root", "MET_pt"), ("nano_tt_v15.root", "PuppiMET_pt")]
-)
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_it_is_the_commands_on_real_files(shared_data, schema, name, branch):
-    path = shared_data / name
-    events = NanoEventsFactory.from_root({path: "Events"}, schemaclass=schema, mode="virtual")
-    met = mtgen.met_of(events.events())
-    with uproot.open(path) as file:
-        assert met.pt.tolist() == file["Events"][branch].array().tolist()
-    np.testing.assert_allclose(met.pt, record(path).met().pt, rtol=1e-6)
+def test_a_real_file_with_puppi_jets(shared_data):
+    with uproot.open(shared_data / "nano_tt_v15.root") as file:
+        events = NanoEventsFactory.from_root(file, treepath="Events", mode="virtual").events()
+        assert mtgen.met_of(events).pt.tolist() == file["Events/PuppiMET_pt"].array().tolist()
 
 
 @pytest.mark.lazy

@@ -70,12 +70,17 @@ class ArrayColumns(Columns):
         self.file = file
 
     @cached_property
+    def _record(self) -> ak.forms.RecordForm:
+        """The form of an event. awkward builds it anew whenever it is asked for."""
+        form = self._events.layout.form
+        while not form.is_record:
+            form = form.content
+        return form
+
+    @cached_property
     def _paths(self) -> dict[str, tuple[str, ...]]:
-        record = self._events.layout.form
-        while not record.is_record:
-            record = record.content
         paths: dict[str, tuple[str, ...]] = {}
-        for outer, form in zip(record.fields, record.contents, strict=True):
+        for outer, form in zip(self._record.fields, self._record.contents, strict=True):
             # BaseSchema keeps the whole path of a split branch: "Jet/Jet.PT".
             name = outer.rpartition("/")[2]
             if not form.fields:
@@ -108,16 +113,13 @@ class ArrayColumns(Columns):
         field = self._counted(name) or name
         if field not in self._events.fields:
             return ""
-        form = self._events.layout.form
-        while not form.is_record:
-            form = form.content
-        return str(form.content(field).purelist_parameter("__doc__") or "")
+        return str(self._record.content(field).purelist_parameter("__doc__") or "")
 
     def list_dtype(self, name: str) -> np.dtype[Any] | None:
         if (path := self.path(name)) is None:
             return None
-        kind, depth = self._events.layout.form.type, 0
-        for field in (*path, None):
+        kind, depth = self._record.content(path[0]).type, 0
+        for field in (*path[1:], None):
             while isinstance(kind, ak.types.ListType | ak.types.RegularType | ak.types.OptionType):
                 depth += not isinstance(kind, ak.types.OptionType)
                 kind = kind.content
