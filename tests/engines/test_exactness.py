@@ -13,6 +13,7 @@ from samples.toy_events import (
 )
 
 from mtgen import mt2, mtgen, mtgen_lepton_collider, mttgen, solve
+from mtgen._variables.evaluate import compute, compute_and_guess, pose
 
 COMPILED = ["search", "broadcast"]
 ENGINES = [*COMPILED, "reference"]
@@ -151,3 +152,22 @@ def test_no_digit_depends_on_the_other_events_in_the_call(engine, counts):
     whole = mtgen(objects, met, 70, engine)
     for rows in (order, order[:1], order[:7]):
         assert mtgen(objects[rows], met[rows], 70, engine).tolist() == whole[rows].tolist()
+
+
+@pytest.mark.parametrize("chi_b", [None, 300])
+def test_the_search_finds_the_split_of_the_reference_and_names_its_sides_alike(chi_b):
+    arrays = as_arrays(ordinary_events(11, [*range(1, 13)] * 2) + recoiling_events(11, [10, 12]))
+    found, expected = (solve(*arrays, 70, e, chi_b=chi_b) for e in ("search", "reference"))
+    assert found.side.tolist() == expected.side.tolist()
+
+
+@pytest.mark.parametrize("options", [{}, {"chi_b": 200.0}])
+def test_no_guess_at_the_split_changes_a_value(options):
+    rng = np.random.default_rng(12)
+    events = ordinary_events(12, [*range(14)] * 20)
+    problem = pose("mtgen", *as_arrays(events), 70, options)
+    expected, winners = compute_and_guess(problem)
+    counts = problem.objects.counts
+    any_split = rng.integers(0, 2**counts) | 1 << counts
+    for guesses in (winners, rng.permutation(winners), any_split, rng.integers(-99, 99, 280)):
+        np.testing.assert_array_equal(compute(problem, guesses).value, expected.value)

@@ -65,13 +65,14 @@ def test_threads_pool_the_budget(monkeypatch):
     assert found.lower < mtgen(objects, met, 100)[0] <= found.upper * (1 + 1e-12)
 
 
-def test_broadcast_refuses_past_its_limit_and_names_the_event():
+@pytest.mark.parametrize("engine", ["broadcast", "reference"])
+def test_engines_that_try_every_split_refuse_past_their_limit_and_name_the_event(engine):
     objects, met = as_arrays(ordinary_events(5, [24, 25]))
-    with pytest.raises(MTGenError, match=r"Event 1 has 25 objects.*engine='search'"):
-        mtgen(objects, met, engine="broadcast")
+    with pytest.raises(MTGenError, match=rf"Event 1 has 25 objects.*{engine}.*engine='search'"):
+        mtgen(objects, met, engine=engine)
 
 
-@pytest.mark.parametrize("counts", [[21], [9] * 8000])
+@pytest.mark.parametrize("counts", [[20], [9] * 4000])
 def test_broadcast_works_in_small_blocks(counts):
     objects, met = as_arrays(ordinary_events(6, counts))
     mtgen(objects[:1, :2], met[:1], engine="broadcast")

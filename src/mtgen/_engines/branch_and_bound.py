@@ -46,7 +46,7 @@ from mtgen._kinematics.lanes import (
     total,
     where,
 )
-from mtgen._kinematics.sides import Momentum, smaller
+from mtgen._kinematics.sides import Momentum, larger, smaller
 
 # Most events end sooner if looking ahead is cheap. One that lasts longer needs it to be thorough.
 _HASTY_STEPS = 200
@@ -198,10 +198,14 @@ def _look_ahead(
     limit: Real,
     thorough: bool,
 ) -> tuple[int, int]:
-    """Add each object alone to each side, and test the objective itself."""
+    """Add each object alone to each side, and test the objective itself.
+
+    Unless it is thorough, it tries only the block of the hardest, which are the likeliest to fail.
+    """
     a, b = side_sum(work, node, A, event.chi_a), side_sum(work, node, B, event.chi_b)
     fit_a = fit_b = free
-    for block in range(first(free) & -WIDTH, event.size, WIDTH):
+    start = first(free) & -WIDTH
+    for block in range(start, event.size if thorough else start + 1, WIDTH):
         grown_a, grown_b = with_each(work, node, A, a, block), with_each(work, node, B, b, block)
         if thorough:
             fit_a &= ~(is_above(objective, grown_a, b, event.missing, limit) << block)
@@ -239,7 +243,7 @@ def _advance(
 
     # Until some split is allowed nothing can be pruned, so settle the quantum numbers first.
     urgent = 0 if has_best else free & carriers(rules, work, count)
-    i = _most_constrained(work, node, urgent if urgent else free)
+    i = _most_constrained(work, node, urgent if urgent else free, count)
     chosen = 1 << i
     untouched = not members(work, node, A) | members(work, node, B)
     if untouched and _masses_are_equal(event) and sides_are_alike(rules):
@@ -266,15 +270,21 @@ def _masses_are_equal(event: TreeEvent) -> bool:
 
 
 @inlined
-def _most_constrained(work: Workspace, node: int, candidates: int) -> int:
-    """The object that would add the most mass to the sides, and so tighten the bounds most."""
-    choice, most = first(candidates), 0.0
-    while candidates:
-        i = first(candidates)
-        candidates ^= 1 << i
-        cost = work.nodes[costs(node, A) + i] + work.nodes[costs(node, B) + i]
-        choice, most = (i, cost) if cost > most else (choice, most)
-    return choice
+def _most_constrained(work: Workspace, node: int, candidates: int, count: int) -> int:
+    """The object that could add the most mass to a side, and so tighten the bounds most."""
+    most = _dearer_costs(work, node, candidates, 0)
+    for block in range(WIDTH, count, WIDTH):
+        most = larger(_dearer_costs(work, node, candidates, block), most)
+    dearest, found = highest(most), 0
+    for block in range(0, count, WIDTH):
+        found |= as_bits(_dearer_costs(work, node, candidates, block) == dearest) << block
+    return first(found)
+
+
+@formula
+def _dearer_costs(work: Workspace, node: int, candidates: int, block: int) -> Real:
+    cost_a, cost_b = (load_lanes(work.nodes, costs(node, side) + block) for side in (A, B))
+    return where(from_bits(candidates >> block), larger(cost_a, cost_b), -1.0)
 
 
 @formula

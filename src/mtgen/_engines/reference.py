@@ -46,15 +46,14 @@ def partition_masks(splits: Integers, count: int) -> Flags:
     """Whether each object is on side b, as splits × objects."""
     numbers, positions = ak.Array(splits), ak.Array(np.arange(count))
     masks = (numbers[:, np.newaxis] >> positions[np.newaxis, :]) & 1 == 1
-    return np.ascontiguousarray(ak.to_numpy(masks)).reshape(len(splits), count)
+    return np.asarray(ak.to_numpy(masks)).reshape(len(splits), count)
 
 
 def side_of(objects: tuple[Floats, ...], mask: Flags, chi: Floats) -> Side:
     """The sum of the objects that each split's mask picks, as events × splits."""
-    px, py, pz, mass2 = (np.where(mask, column, 0.0).sum(axis=-1) for column in objects)
+    px, py, pz, mass2 = (_masked_sum(column, mask) for column in objects)
     # m² = Σ m_i² + Σ 2 p_i·p_j over the pairs. E² − p² would lose half its digits.
-    products, has_pair = pairs_of(objects, mask)
-    return Side(mass2 + np.where(has_pair, products, 0.0).sum(axis=-1), px, py, pz, chi)
+    return Side(mass2 + _masked_sum(pair_products(objects), pair_masks(mask)), px, py, pz, chi)
 
 
 def mt2_of_every_split(objective: Objective, batch: Batch) -> Floats:
@@ -64,11 +63,22 @@ def mt2_of_every_split(objective: Objective, batch: Batch) -> Floats:
     return np.where(batch.allowed, objective.value(a, b, batch.missing, complete=True), np.inf)
 
 
-def pairs_of(objects: tuple[Floats, ...], mask: Flags) -> tuple[Floats, Flags]:
-    """2 p_i·p_j for each pair of objects, and whether each split's mask picks both."""
-    rays, pairs = make_ray(*objects), np.triu_indices(mask.shape[-1], 1)
-    first, second = (Ray(*(field.take(k, axis=-1) for field in rays)) for k in pairs)
-    return pair_mass2(first, second), mask.take(pairs[0], axis=-1) & mask.take(pairs[1], axis=-1)
+def _masked_sum(values: Floats, mask: Flags) -> Floats:
+    """Over the last axis, and always in the same order, so that no digit depends on the batch."""
+    return np.asarray(np.multiply(values, mask, order="C").sum(axis=-1))
+
+
+def pair_products(objects: tuple[Floats, ...]) -> Floats:
+    """2 p_i·p_j, with the pairs of objects along the last axis."""
+    rays, pairs = make_ray(*objects), np.triu_indices(objects[0].shape[-1], 1)
+    return np.asarray(pair_mass2(*(Ray(*(x.take(k, axis=-1) for x in rays)) for k in pairs)))
+
+
+def pair_masks(mask: Flags) -> Flags:
+    """Whether a mask picks both objects of each pair."""
+    i, j = np.triu_indices(mask.shape[-1], 1)
+    by_object = np.ascontiguousarray(mask.T)
+    return (by_object[i] & by_object[j]).T
 
 
 def reference(task: Task) -> Minima:
@@ -85,7 +95,9 @@ def least_of_every_split(
         with np.errstate(all="ignore"):  # A formula works out both sides of each where().
             values = values_of(task.objective, batch)
         values = np.broadcast_to(values, (len(batch.chi_a), *batch.allowed.shape))
-        least, winner = values.min(axis=-1).T, batch.splits[values.argmin(axis=-1).T]
+        best = values.argmin(axis=-1)
+        least = np.take_along_axis(values, best[..., np.newaxis], axis=-1)[..., 0].T
+        winner = batch.splits[best.T]
         event, point = np.nonzero(least < minima.upper[batch.rows])
         better = batch.rows[event], point
         minima.upper[better], minima.on_b[better] = least[event, point], winner[event, point]

@@ -29,10 +29,12 @@ _WHOLE_TREE = np.zeros((1, 3), np.int64)
 _per_thread = threading.local()
 
 
-def search(task: Task, budget: int = DEFAULT_BUDGET, threads: int = 1) -> Minima:
+def search(
+    task: Task, budget: int = DEFAULT_BUDGET, threads: int = 1, guesses: Integers | None = None
+) -> Minima:
     """The best split of each event. None may be past the workspace's object limit."""
     _require_compiler("The search engine")
-    run = _Search(task, budget)
+    run = _Search(task, budget, guesses)
     with _Threads(threads) as pool:
         for count, block in _blocks(task):
             if task.invisibles.points > 1:
@@ -73,7 +75,7 @@ def _require_compiler(what: str) -> None:
     if not can_compile():
         raise MTGenError(
             f"{what} runs only as compiled code, and NUMBA_DISABLE_JIT is set. Unset it, or use "
-            "engine='reference', without budget, threads or leave_out."
+            "mtgen with engine='reference', and without budget, threads or leave_out."
         )
 
 
@@ -125,8 +127,9 @@ class _Threads:
 class _Search:
     """One task's kernels, which all write into ``minima``."""
 
-    def __init__(self, task: Task, budget: int) -> None:
+    def __init__(self, task: Task, budget: int, guesses: Integers | None = None) -> None:
         self.task, self.budget = task, budget
+        self.guesses = np.zeros(0, np.int64) if guesses is None else guesses
         self.symmetric = task.is_symmetric
         self.minima = unknown_minima(task.invisibles)
 
@@ -134,7 +137,7 @@ class _Search:
         objective, _, objects, invisibles, _ = self.task
         scratch = _scratch_from(sweep.make_scratch)
         sweep.sweep_events(
-            objective, objects, invisibles, rows, self.symmetric, scratch, self.minima
+            objective, objects, invisibles, rows, self.symmetric, self.guesses, scratch, self.minima
         )
 
     def scan(self, rows: Integers) -> None:

@@ -17,7 +17,7 @@ from mtgen._kinematics.lanes import WIDTH, Real, as_bits, load_lanes, store_lane
 from mtgen._kinematics.sides import Momentum, Side
 
 
-class Origin(NamedTuple):
+class Shared(NamedTuple):
     """What the splits of one event share."""
 
     row: Real
@@ -27,37 +27,37 @@ class Origin(NamedTuple):
     missing: Momentum
 
 
-def fields_of(origin: Origin) -> list[Real]:
-    return [*origin[:-1], *origin.missing]
+def fields_of(shared: Shared) -> list[Real]:
+    return [*shared[:-1], *shared.missing]
 
 
-def origin_from(fields: list[Real]) -> Origin:
-    return Origin._make([*fields[:-3], Momentum(*fields[-3:])])
+def shared_from(fields: list[Real]) -> Shared:
+    return Shared._make([*fields[:-3], Momentum(*fields[-3:])])
 
 
-# After the fields of an Origin, and the mass² and momentum of each side.
+# After the fields that are Shared, and the mass² and momentum of each side.
 _ROW, _SCALE, _A, _B, _ON_B, _VALUE, FIELDS = 0, 1, 7, 11, 15, 16, 17
 _SOLVED = -1.0  # In place of the split's mask.
 
 
 @formula
-def write(splits: Floats, k: int, origin: Origin, a: Side, b: Side, on_b: int) -> None:
-    for field, value in enumerate((*fields_of(origin), *a[:4], *b[:4], on_b)):
+def write(splits: Floats, k: int, shared: Shared, a: Side, b: Side, on_b: int) -> None:
+    for field, value in enumerate((*fields_of(shared), *a[:4], *b[:4], on_b)):
         splits[_at(k, field)] = value
 
 
 @kernel
-def settle(
+def solve_survivors(
     objective: Objective, splits: Floats, count: int, leaders: Floats, minima: Minima
 ) -> None:
     """Each round strikes out the splits that are beaten, and solves each event's likeliest."""
     while count:
         count = _strike_out(objective, splits, count, minima)
-        solve(objective, leaders, _take_leaders(splits, count, leaders), minima)
+        solve_all(objective, leaders, _take_leaders(splits, count, leaders), minima)
 
 
 @kernel
-def solve(objective: Objective, splits: Floats, count: int, minima: Minima) -> None:
+def solve_all(objective: Objective, splits: Floats, count: int, minima: Minima) -> None:
     """Record each split that is its event's best so far."""
     for start in range(0, count, WIDTH):
         a, b, missing = _block(splits, start)
@@ -113,9 +113,9 @@ def _take_leaders(splits: Floats, count: int, leaders: Floats) -> int:
 @formula
 def _block(splits: Floats, start: int) -> tuple[Side, Side, Momentum]:
     fields = [load_lanes(splits, start * FIELDS + field * WIDTH) for field in range(_ON_B)]
-    origin = origin_from(fields[:_A])
-    a, b = Side._make([*fields[_A:_B], origin.chi_a]), Side._make([*fields[_B:], origin.chi_b])
-    return a, b, origin.missing
+    shared = shared_from(fields[:_A])
+    a, b = Side._make([*fields[_A:_B], shared.chi_a]), Side._make([*fields[_B:], shared.chi_b])
+    return a, b, shared.missing
 
 
 @formula

@@ -30,18 +30,13 @@ _MASSES = _MOMENTA + _GROUPS * _PARTS * 4
 TABLE_LENGTH = (_MASSES + _GROUPS * _PARTS * _PARTS) * WIDTH
 
 
-@inlined
-def load_objects(table: Floats, lane: int, objects: Momenta, row: int, scale: float) -> None:
-    start = objects.offsets[row]
-    for i in range(objects.offsets[row + 1] - start):
-        _copy_object(table, _OBJECT * i * WIDTH + lane, objects, start + i, scale)
-
-
 @formula
-def _copy_object(table: Floats, at: int, objects: Momenta, i: int, scale: float) -> None:
-    table[at] = objects.mass2[i] * scale * scale
-    for k, component in enumerate((objects.px, objects.py, objects.pz), 1):
-        table[at + k * WIDTH] = component[i] * scale
+def load_object(table: Floats, lane: int, i: int, objects: Momenta, k: int, scale: float) -> None:
+    """Make the k-th of all the objects number i of the event in this lane."""
+    at = _OBJECT * i * WIDTH + lane
+    table[at] = objects.mass2[k] * scale * scale
+    for axis, component in enumerate((objects.px, objects.py, objects.pz), 1):
+        table[at + axis * WIDTH] = component[k] * scale
 
 
 @inlined
@@ -101,8 +96,9 @@ def side_in_lane(table: Floats, lane: int, subset: int, chi: float) -> Side:
 
 
 @formula
-def projection_in_lane(table: Floats, lane: int, subset: int, chi: float) -> Projection:
-    mass2, *_, along = _sums(lambda place: table[place * WIDTH + lane], subset)
+def projections(table: Floats, subset: int, chi: Real) -> Projection:
+    """Of one subset, in every lane."""
+    mass2, *_, along = _sums(lambda place: get(table, place), subset)
     return Projection(mass2, along, chi)
 
 

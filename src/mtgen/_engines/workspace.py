@@ -11,7 +11,7 @@ from mtgen._engines.bits import everything, first, size
 from mtgen._engines.problem import OUT, A, B, Floats, Integers, Invisibles, Momenta
 from mtgen._kinematics.lanes import WIDTH, Real, as_bits, like, load_lanes, store_lanes
 from mtgen._kinematics.pairs import Ray, make_ray, pair_mass2
-from mtgen._kinematics.sides import Side
+from mtgen._kinematics.sides import Momentum, Side, dot
 
 MOST_OBJECTS = 64
 
@@ -21,8 +21,8 @@ PX, PY, PZ, MASS2, _HARDNESS, _X, _Y, _Z, _MOMENTUM, _SURPLUS, PAIRS = (
 )
 # A branching leaves at most two siblings waiting, on top of at most half of another full stack.
 _DEPTH = 4 * MOST_OBJECTS + 8
-_NODE = 2 * MOST_OBJECTS + WIDTH  # Two rows of costs, then the two sides' sums.
-_SUMS = 2 * MOST_OBJECTS
+_SUMS = 2 * MOST_OBJECTS  # In a node, the two sides' sums come after two rows of costs.
+_NODE = _SUMS + WIDTH
 
 
 class Workspace(NamedTuple):
@@ -52,6 +52,12 @@ def aligned_zeros(length: int) -> NDArray[Any]:
     return spare[start : start + length]
 
 
+@formula
+def energy2(objects: Momenta, i: int) -> float:
+    momentum = Momentum(objects.px[i], objects.py[i], objects.pz[i])
+    return cast(float, dot(momentum, momentum) + objects.mass2[i])
+
+
 @inlined
 def scale_for(objects: Momenta, invisibles: Invisibles, row: int) -> float:
     """A power of two that brings an event's largest momentum near 1. It rounds nothing."""
@@ -59,7 +65,7 @@ def scale_for(objects: Momenta, invisibles: Invisibles, row: int) -> float:
     chi = chi_a[min(row, len(chi_a) - 1), 0] + chi_b[min(row, len(chi_b) - 1), 0]
     square = px[row] ** 2 + py[row] ** 2 + pz[row] ** 2 + chi**2
     for i in range(objects.offsets[row], objects.offsets[row + 1]):
-        square += objects.px[i] ** 2 + objects.py[i] ** 2 + objects.pz[i] ** 2 + objects.mass2[i]
+        square += energy2(objects, i)
     exponent = (np.float64(square).view(np.int64) >> 52) - 1023 if square > 0.0 else 0
     return float(np.int64((1023 - (exponent >> 1)) << 52).view(np.float64))
 
@@ -69,13 +75,11 @@ def load_event(work: Workspace, objects: Momenta, row: int, scale: float) -> int
     """Copy one event in, and return its number of objects."""
     table, start = work.table, objects.offsets[row]
     count = objects.offsets[row + 1] - start
-    for block in range(0, count, WIDTH):
-        store_lanes(table, _HARDNESS + block, -1.0)
     for i in range(count):
         k = start + i
         table[_HARDNESS + i] = objects.px[k] ** 2 + objects.py[k] ** 2 + objects.mass2[k]
     for i in range(count):
-        k, rank = start + i, _rank(table, i, count)
+        k, rank = start + i, rank_of(table, _HARDNESS, i, count)
         work.source[rank] = k
         table[PX + rank] = objects.px[k] * scale
         table[PY + rank] = objects.py[k] * scale
@@ -86,14 +90,14 @@ def load_event(work: Workspace, objects: Momenta, row: int, scale: float) -> int
 
 
 @inlined
-def _rank(table: Floats, i: int, count: int) -> int:
-    """How many objects come before object i: the harder ones, and earlier ones as hard."""
-    harder = softer = 0
+def rank_of(array: Floats, start: int, i: int, count: int) -> int:
+    """Of ``count`` numbers from ``start``, how many are above number i, or equal and before it."""
+    own, above, below = array[start + i], 0, 0
     for block in range(0, count, WIDTH):
-        others = load_lanes(table, _HARDNESS + block)
-        harder |= as_bits(others > table[_HARDNESS + i]) << block
-        softer |= as_bits(others < table[_HARDNESS + i]) << block
-    return size(harder | (~softer & everything(i)))
+        others = load_lanes(array, start + block)
+        above |= as_bits(others > own) << block
+        below |= as_bits(others < own) << block
+    return size(above & everything(count) | ~below & everything(i))
 
 
 @inlined
@@ -186,9 +190,13 @@ def copy_up(work: Workspace, node: int, count: int) -> None:
         for side in (A, B):
             at = costs(node, side) + block
             store_lanes(work.nodes, at + _NODE, load_lanes(work.nodes, at))
-    for k in range(8):
-        at = node * _NODE + _SUMS + k
-        work.nodes[at + _NODE] = work.nodes[at]
+    _copy_sums_up(work, node)
+
+
+@formula
+def _copy_sums_up(work: Workspace, node: int) -> None:
+    for k in range(_SUMS, _NODE):
+        work.nodes[(node + 1) * _NODE + k] = work.nodes[node * _NODE + k]
     for side in (A, B, OUT):
         work.members[3 * node + 3 + side] = members(work, node, side)
 
@@ -196,18 +204,26 @@ def copy_up(work: Workspace, node: int, count: int) -> None:
 @inlined
 def place(work: Workspace, node: int, side: int, chosen: int, count: int) -> None:
     """Put a set of objects on one side of a node, or leave them out."""
-    work.members[3 * node + side] |= chosen
+    _add_members(work, node, side, chosen)
     if side == OUT:
         return
-    nodes, table = work.nodes, work.table
-    row, at = costs(node, side), node * _NODE + _SUMS + 4 * side
+    row = costs(node, side)
     while chosen:
         i = first(chosen)
         chosen ^= 1 << i
-        nodes[at] += nodes[row + i]
-        nodes[at + 1] += table[PX + i]
-        nodes[at + 2] += table[PY + i]
-        nodes[at + 3] += table[PZ + i]
+        _add_to_sum(work, node, side, i)
         for block in range(0, count, WIDTH):
-            added = load_lanes(table, PAIRS + i * MOST_OBJECTS + block)
-            store_lanes(nodes, row + block, load_lanes(nodes, row + block) + added)
+            added = load_lanes(work.table, PAIRS + i * MOST_OBJECTS + block)
+            store_lanes(work.nodes, row + block, load_lanes(work.nodes, row + block) + added)
+
+
+@formula
+def _add_members(work: Workspace, node: int, side: int, chosen: int) -> None:
+    work.members[3 * node + side] |= chosen
+
+
+@formula
+def _add_to_sum(work: Workspace, node: int, side: int, i: int) -> None:
+    momentum = [work.table[axis + i] for axis in (PX, PY, PZ)]
+    for k, added in enumerate([work.nodes[costs(node, side) + i], *momentum]):
+        work.nodes[node * _NODE + _SUMS + 4 * side + k] += added

@@ -10,7 +10,7 @@ where k1 and k2 are the invisibles. I never falls as objects join. By duality an
 """
 
 from mtgen._compile.tracing import formula
-from mtgen._kinematics.lanes import Real, sqrt
+from mtgen._kinematics.lanes import Real, sqrt, where
 from mtgen._kinematics.sides import Momentum, Side, dot, larger, smaller
 
 _ROUNDING_MARGIN = 2e-14
@@ -20,13 +20,12 @@ _ROUNDING_MARGIN = 2e-14
 def mass2_headroom(a: Side, b: Side, missing: Momentum, limit: Real) -> Real:
     """MT2 is above ``limit`` once ma² + mb² has grown by more than this."""
     length = sqrt(dot(missing, missing))
-    inverse = 1.0 / length
+    inverse = where(length > 0.0, 1.0 / length, 0.0)
     along_a, along_b = dot(a, missing) * inverse, dot(b, missing) * inverse
     # Take w along P, at the best length for the side that carries the MET most cheaply.
-    w = smaller(_best_length(a, along_a, length), _best_length(b, along_b, length))
-    with_w = _dual_term(a, along_a, w) + _dual_term(b, along_b, w) + w * length
-    without_w = a.chi * sqrt(a.mass2) + b.chi * sqrt(b.mass2)
-    spent = a.mass2 + b.mass2 + a.chi * a.chi + b.chi * b.chi + 2.0 * larger(with_w, without_w)
+    w = larger(smaller(_best_length(a, along_a, length), _best_length(b, along_b, length)), 0.0)
+    least = larger(_dual_term(a, along_a, w) + _dual_term(b, along_b, w) + w * length, 0.0)
+    spent = a.mass2 + b.mass2 + a.chi * a.chi + b.chi * b.chi + 2.0 * least
     return 2.0 * limit * limit - spent
 
 

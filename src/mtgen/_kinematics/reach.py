@@ -17,6 +17,7 @@ from mtgen._kinematics.separation import too_heavy
 from mtgen._kinematics.sides import Momentum, Side, dot, larger
 
 _MARGIN = 1e-9  # Far above rounding error. A sharper test follows this one.
+_UNDERFLOW = 1e-290
 
 
 class Projection(NamedTuple):
@@ -37,14 +38,18 @@ def out_of_reach(a: Side, b: Side, missing: Momentum, limit: Real) -> int:
 
 @formula
 def falls_short(a: Projection, b: Projection, met2: Real, limit: Real) -> Truth:
-    """Whether MT2 is surely above ``limit``. Momenta must be of order 1."""
-    reach = _reach(a, met2, limit) * b.mass2 + _reach(b, met2, limit) * a.mass2
-    return reach < met2 * a.mass2 * b.mass2
+    """Whether MT2 is surely above ``limit``. Momenta must be of order 1.
+
+    Square roots are most of the cost, so side a's is removed by squaring.
+    """
+    (linear_a, square_a), (linear_b, square_b) = _reach(a, met2, limit), _reach(b, met2, limit)
+    gap = (met2 * b.mass2 - linear_b - sqrt(square_b)) * a.mass2 - linear_a * b.mass2
+    return square_a * (b.mass2 * b.mass2) + _UNDERFLOW < gap * larger(gap, 0.0)
 
 
-def _reach(side: Projection, met2: Real, limit: Real) -> Real:
-    """The most that m² q·P can be."""
+def _reach(side: Projection, met2: Real, limit: Real) -> tuple[Real, Real]:
+    """The most that m² q·P can be is the first of these, plus the square root of the second."""
     mass2, along, chi2 = side.mass2, side.along, side.chi * side.chi
     d = 0.5 * ((1.0 + _MARGIN) * limit * limit - chi2) - 0.5 * mass2
     size2 = larger(d * d - mass2 * chi2, 0.0)
-    return d * (along + _MARGIN) + sqrt(size2 * (mass2 * met2 + along * along))
+    return d * (along + _MARGIN), size2 * (mass2 * met2 + along * along)

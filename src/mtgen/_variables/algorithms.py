@@ -15,6 +15,7 @@ from mtgen._engines.problem import (
     A,
     B,
     Floats,
+    Integers,
     Invisibles,
     Labels,
     Minima,
@@ -52,6 +53,7 @@ class Problem:
     rules: Rules | None
     status: NDArray[np.int8]  # EXACT for the events that are still to be computed.
     may_be_none: bool  # By the arguments' types alone, so that a result's type never varies.
+    guesses: Integers | None = None  # See ``evaluate.compute_and_guess``.
 
 
 def least_split(problem: Problem) -> Outcome:
@@ -116,7 +118,7 @@ def minimise(problem: Problem) -> tuple[Minima, NDArray[np.int8]]:
         minima = broadcast(task)
     else:
         budget = int(options.budget or search.DEFAULT_BUDGET)
-        minima = search.search(task, budget, int(options.threads))
+        minima = search.search(task, budget, int(options.threads), problem.guesses)
     status = np.repeat(status[:, np.newaxis], minima.upper.shape[1], axis=1)
     mark(status, minima.lower < minima.upper, Status.OVER_BUDGET)
     mark(status, np.isinf(minima.upper), Status.NO_ALLOWED_SPLIT)
@@ -134,6 +136,8 @@ def _refuse_large_events(objects: Momenta, status: NDArray[np.int8], engine: str
 
 
 def outcome_of(problem: Problem, values: Floats, status: NDArray[np.int8]) -> Outcome:
+    if not status.any():
+        return Outcome(values, status)
     values = np.where(status <= Status.APPROXIMATE, values, np.nan)
     if problem.options.too_few == "zero":
         values[status == Status.TOO_FEW] = 0.0

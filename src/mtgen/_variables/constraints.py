@@ -13,7 +13,8 @@ _SLACK = 1e-6  # So that thirds, stored as float32, add up to a whole charge.
 
 def mark(status: NDArray[np.int8], events: Flags, reason: Status) -> None:
     """The first reason that an event is given stands."""
-    status[events & (status == Status.EXACT)] = reason
+    if events.any():
+        status[events & (status == Status.EXACT)] = reason
 
 
 def make_rules(events: Events, options: Options, status: NDArray[np.int8]) -> Rules | None:

@@ -8,22 +8,38 @@ from numpy.typing import NDArray
 
 from mtgen._compile.entry_points import can_compile
 from mtgen._engines.objectives import Spatial, Transverse
-from mtgen._engines.problem import Floats, Invisibles
+from mtgen._engines.problem import Floats, Integers, Invisibles
 from mtgen._engines.status import Status
+from mtgen._engines.sweep import as_guesses
 from mtgen._errors import InputError
 from mtgen._variables import algorithms
 from mtgen._variables.algorithms import Outcome, Problem
 from mtgen._variables.constraints import make_rules, mark
-from mtgen._variables.events import Events, prepare, read_chi, unusable
+from mtgen._variables.events import Events, prepare, read_chi, require_length, unusable
 from mtgen._variables.flattening import Column, as_layout, either, flat_column
 from mtgen._variables.options import Options, check_options
 from mtgen._variables.table import VARIABLES
 
 
-def compute(problem: Problem) -> Outcome:
-    """Arrays of events × scan points."""
+def compute(problem: Problem, guesses: Integers | None = None) -> Outcome:
+    """Arrays of events × scan points. They are exact, whatever the ``guesses`` of each event."""
+    if guesses is not None:
+        require_length(len(guesses), len(problem.status), "guesses")
+        problem = replace(problem, guesses=np.require(guesses, np.int64, ["C", "W"]))
     outcome: Outcome = getattr(algorithms, problem.variable.algorithm)(problem)
     return outcome
+
+
+def compute_and_guess(problem: Problem) -> tuple[Outcome, Integers]:
+    """The outcome, and each event's winning split as a guess for ``compute``. 0 is no guess.
+
+    A variation of the jets seldom changes the winning split, so the nominal one speeds it up.
+    """
+    if not problem.variable.is_searched:
+        return compute(problem), np.zeros(len(problem.status), np.int64)
+    minima, status = algorithms.minimise(problem)
+    guesses = as_guesses(minima.on_b[:, 0], problem.objects.counts)
+    return algorithms.outcome_of(problem, minima.upper, status), guesses
 
 
 def pose(
