@@ -2,17 +2,25 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ParamSpec
+from typing import Any, ParamSpec, TypeAlias
 
 import awkward as ak
 import numpy as np
+import vector
+from numpy.typing import NDArray
 
 from mtgen._errors import InputError
 from mtgen._variables.coordinates import find_coordinates, mass_squared
 from mtgen._variables.layouts import is_tracer
 from mtgen._variables.options import QuantumNumber
+
+# What the array functions take. A dask-awkward array may stand for any awkward one.
+OneVector: TypeAlias = vector.Vector | ak.Record | Mapping[str, float]
+Vectors: TypeAlias = ak.Array | OneVector  # One for each event.
+ObjectLists: TypeAlias = ak.Array | Sequence[OneVector]  # A list for each event.
+Masses: TypeAlias = float | ak.Array | NDArray[np.float64]  # One for all events, or one for each.
 
 Parameters = ParamSpec("Parameters")
 Arguments = dict[str, Any]
@@ -20,7 +28,7 @@ Arguments = dict[str, Any]
 _PER_EVENT = ("objects", "side_a", "side_b", "met", "missing", "chi", "chi_b")
 
 
-def array_function(function: Callable[Parameters, Any]) -> Callable[Parameters, Any]:
+def array_function(function: Callable[Parameters, ak.Array]) -> Callable[Parameters, ak.Array]:
     signature = inspect.signature(function)
 
     @functools.wraps(function)

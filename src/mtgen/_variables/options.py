@@ -1,13 +1,21 @@
 """The variants' options, and which of them go together."""
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Integral, Real
-from typing import Any, Literal, get_args
+from typing import Any, Literal, TypedDict, get_args
+
+from numpy.typing import ArrayLike
 
 from mtgen._errors import InputError
 from mtgen._variables.table import VARIABLES
+
+if sys.version_info >= (3, 11):
+    from typing import Unpack as Unpack
+else:
+    from typing_extensions import Unpack as Unpack  # awkward needs it too.
 
 Engine = Literal["auto", "search", "broadcast", "reference"]
 TooFew = Literal["none", "zero"]
@@ -17,6 +25,11 @@ SumRange = tuple[float, float]
 @dataclass(frozen=True, eq=False)
 class QuantumNumber:
     """An additive number that each object carries, and the sums that are allowed.
+
+        lowest ≤ Σ number ≤ highest, on each side of a split
+
+    An event with no allowed split gives ``None``, and a NaN or missing number gives NaN. Sums get
+    a slack of 1e-6, so that thirds of a charge add up.
 
     Args:
         values: the name of a field of the objects, or a jagged array with a number for each.
@@ -28,7 +41,7 @@ class QuantumNumber:
     (-1, 1)
     """
 
-    values: Any
+    values: str | ArrayLike
     side: SumRange = (-math.inf, math.inf)
     _: KW_ONLY
     side_b: SumRange | None = None
@@ -49,8 +62,43 @@ def _is_range(bounds: Any) -> bool:
     return is_pair and all(isinstance(end, Real) for end in bounds) and bounds[0] <= bounds[1]
 
 
+# The keywords of the array functions, for type checkers. ``table`` says which a variable takes.
+class _SearchOptions(TypedDict, total=False):
+    too_few: TooFew
+    budget: int | None
+    threads: int
+
+
+class _ConstraintOptions(_SearchOptions, total=False):
+    min_per_side: int
+    quantum_numbers: Sequence[QuantumNumber]
+    leave_out: int
+
+
+class MegajetOptions(_SearchOptions, total=False):
+    engine: Engine
+
+
+class RpvOptions(_ConstraintOptions, total=False):
+    engine: Engine
+
+
+class SplitOptions(_ConstraintOptions, total=False):
+    chi_b: ArrayLike | None
+
+
+class ScanOptions(SplitOptions, total=False):
+    engine: Engine
+
+
+class AnyOptions(SplitOptions, total=False):
+    met_max: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Options:
+    """The options of one call, once they are checked."""
+
     engine: str = "auto"
     budget: int | None = None
     threads: int = 1

@@ -8,24 +8,33 @@ import numpy as np
 from mtgen._engines.problem import A, B
 from mtgen._engines.split_table import SplitTable
 from mtgen._engines.status import Status
-from mtgen._variables.dispatch import array_function
+from mtgen._variables.dispatch import Masses, ObjectLists, Vectors, array_function
 from mtgen._variables.evaluate import pose
 from mtgen._variables.events import Events, prepare, require_length
 from mtgen._variables.family import values_of
 from mtgen._variables.flattening import as_layout, either
 from mtgen._variables.layouts import NumpyArray
+from mtgen._variables.options import MegajetOptions, TooFew, Unpack
 from mtgen._variables.results import warn_about, with_nones
 
 
 @array_function
-def mt2(side_a: Any, side_b: Any, met: Any = None, chi: Any = 0.0, *, chi_b: Any = None) -> Any:
+def mt2(
+    side_a: Vectors | ObjectLists,
+    side_b: Vectors | ObjectLists,
+    met: Vectors | None = None,
+    chi: Masses = 0.0,
+    *,
+    chi_b: Masses | None = None,
+) -> ak.Array:
     """The stransverse mass of one given split. (``vector``'s ``Mt2`` is something else.)
 
         MT2 = min over q1 + q2 = MET of max(mT(a; q1), mT(b; q2))
         mT² = m² + χ² + 2 (sqrt(p² + m²) sqrt(q² + χ²) − p·q)
 
     Each side is one four-vector for each event, or a list of them to be added up. ``met=None``
-    balances the two sides. A missing side gives ``None``, and NaN or infinite input gives NaN.
+    balances the two sides. ``chi_b`` is the mass of side b's invisible, if that is not ``chi``.
+    A missing side gives ``None``, and NaN or infinite input gives NaN and a warning.
 
     >>> import vector
     >>> a, b = vector.obj(px=30, py=0, pz=0, mass=0), vector.obj(px=0, py=60, pz=0, mass=0)
@@ -57,8 +66,13 @@ def _read_side(side: Any, argument: str, met: Any) -> Events:
 
 
 @array_function
-def meff(objects: Any, met: Any = None) -> Any:
-    """The effective mass, ``|MET| + Σ pT``. Half of it is what plots compare with MTGEN.
+def meff(objects: ObjectLists, met: Vectors | None = None) -> ak.Array:
+    """The effective mass. Half of it is what plots compare with MTGEN.
+
+        Meff = abs(MET) + Σ pT
+
+    No objects give the size of the MET. A missing event gives ``None``, and NaN or infinite input
+    gives NaN and a warning. There is no limit on the number of objects.
 
     >>> import vector
     >>> float(meff([vector.obj(px=3, py=4, pz=0, mass=0)]))
@@ -68,20 +82,47 @@ def meff(objects: Any, met: Any = None) -> Any:
 
 
 @array_function
-def mt2_hemispheres(objects: Any, met: Any = None, chi: Any = 0.0, *, too_few: str = "none") -> Any:
+def mt2_hemispheres(
+    objects: ObjectLists, met: Vectors | None = None, chi: Masses = 0.0, *, too_few: TooFew = "none"
+) -> ak.Array:
     """MT2 of the two hemispheres that CMS's searches build, each taken as massless.
 
-    The heaviest pair seeds two axes, and each object joins the nearer by Lund distance until none
-    moves. CMS uses χ = 0. Fewer than two objects give ``None``, or 0 with ``too_few="zero"``.
+    The heaviest pair seeds two axes. Each object i joins the axis k with the least Lund distance,
+
+        (E_k − p_k cos θ_ik) E_k / (E_k + E_i)²
+
+    and the axes are summed again, until no object moves. If a side empties, its seed stays there
+    alone. After 100 rounds the last one stands. CMS uses χ = 0.
+
+    Fewer than two objects give ``None``, or 0 with ``too_few="zero"``. Missing and non-finite input
+    is treated as in ``mtgen``.
+
+    >>> import vector
+    >>> jets = [vector.obj(px=30, py=0, pz=0, mass=5), vector.obj(px=0, py=60, pz=0, mass=9)]
+    >>> round(float(mt2_hemispheres(jets)), 3)
+    60.0
     """
     return values_of("hemispheres", objects, met, chi, too_few=too_few)
 
 
 @array_function
-def mt2_megajets(objects: Any, met: Any = None, chi: Any = 0.0, **options: Any) -> Any:
-    """MT2 of the razor's megajets: the non-empty sides with the least ma² + mb².
+def mt2_megajets(
+    objects: ObjectLists,
+    met: Vectors | None = None,
+    chi: Masses = 0.0,
+    **options: Unpack[MegajetOptions],
+) -> ak.Array:
+    """MT2 of the razor's megajets, which are found exactly.
 
-    The sides keep their masses, so it is never below MTGEN. It takes ``too_few``, ``engine``,
-    ``budget`` and ``threads`` as ``mtgen`` does.
+        MT2(a, b) for the split into two non-empty sides with the least m(a)² + m(b)²
+
+    The sides keep their masses, so it is never below MTGEN. Fewer than two objects give ``None``.
+    It takes ``too_few``, ``engine``, ``budget`` and ``threads`` as ``mtgen`` does, and has the same
+    limits.
+
+    >>> import vector
+    >>> jets = [vector.obj(px=30, py=0, pz=0, mass=0), vector.obj(px=0, py=60, pz=0, mass=0)]
+    >>> round(float(mt2_megajets(jets)), 3)
+    60.0
     """
     return values_of("megajets", objects, met, chi, **options)
