@@ -5,11 +5,12 @@
 Events of up to 12 objects are checked against brute force over the mt2 package. Larger ones are
 checked against a search that prunes on the sides' masses alone. The package loses digits on
 massless and degenerate events, so 110-digit arithmetic settles every difference above 1e-8.
+The search gets every event. The slower reference engine gets the first few of each kind.
 """
 
 import argparse
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import numba
@@ -24,6 +25,7 @@ from oracles.high_precision import precise_mt2, precise_mtgen
 
 DEGENERATE = ("duplicates", "collinear pair", "back to back", "zero MET", "MET along a jet", "MeV")
 MOST_RECOILING = 16  # Their masses rule out few splits, so the check must try nearly all.
+REFERENCE_SPLITS = 2**17  # Twice what it tries, for each kind and multiplicity.
 
 
 def mixed_sample(count, events, kind, seed):
@@ -72,7 +74,7 @@ def rivals(p, met, chi, claimed):
     return p, masks, np.where(masks == 0, mass_of(p.sum(axis=0)) + chi, np.concatenate(values))
 
 
-def settle(sample, row, claimed, massless):
+def precise_value(sample, row, claimed, massless):
     """The least precise value of the splits that the package puts within 1% of the claim."""
     met = met_of(sample)[row]
     p, masks, values = rivals(sample.p[row], met, sample.chi, claimed)
@@ -84,22 +86,31 @@ def settle(sample, row, claimed, massless):
 
 def check(count, events, kind, seed):
     sample = mixed_sample(count, events, kind, seed)
-    ours, met = mtgen.mtgen(*sample.arguments()).to_numpy(), met_of(sample)
+    ours, met = mtgen.mtgen(*sample.arguments(), engine="search").to_numpy(), met_of(sample)
     if count <= 12:
         theirs = baseline(sample)
     else:
         theirs = np.array(
             [rivals(sample.p[i], met[i], sample.chi, ours[i])[2].min() for i in range(events)]
         )
-    tally = Counter(events=events)
+    tallies = {"search": compare(sample, ours, theirs, kind, "search")}
+    if few := min(REFERENCE_SPLITS >> count, events):
+        values = mtgen.mtgen(*sample.take(slice(few)).arguments(), engine="reference").to_numpy()
+        tallies["reference"] = compare(sample, values, theirs[:few], kind, "reference")
+    return tallies
+
+
+def compare(sample, ours, theirs, kind, engine):
+    tally = Counter(events=len(ours))
     for row in np.flatnonzero(~(np.abs(ours - theirs) <= 1e-8 * theirs)):
-        truth = settle(sample, row, ours[row], kind == "massless")
+        truth = precise_value(sample, row, ours[row], kind == "massless")
         scale = sample.p[row, :, 3].sum()
         if abs(ours[row] - truth) <= (1e-7 * scale if truth < 1e-7 * scale else 1e-8 * truth):
             tally["settled"] += 1
         else:
             tally["wrong"] += 1
-            print(f"{kind}, {count} objects, event {row}: ours {ours[row]!r}, truth {truth!r}")
+            where = f"{kind}, {sample.p.shape[1]} objects, event {row}"
+            print(f"{where}: {engine} {ours[row]!r}, truth {truth!r}")
     return tally
 
 
@@ -140,16 +151,18 @@ def main():
             for kind in KINDS + DEGENERATE
             if kind != "recoiling" or count <= MOST_RECOILING
         ]
-        tally = Counter()
+        tallies = defaultdict(Counter)
         for count, kind in cases:
-            tally += check(count, -(-total // len(cases)), kind, args.seed)
-        print(
-            f"{counts[0]} to {counts[-1]} objects: {tally['events']:,} events,"
-            f" {tally['wrong']} wrong,"
-            f" {tally['settled']:,} differences settled in our favour",
-            flush=True,
-        )
-        wrong += tally["wrong"]
+            for engine, tally in check(count, -(-total // len(cases)), kind, args.seed).items():
+                tallies[engine] += tally
+        for engine, tally in tallies.items():
+            print(
+                f"{engine}, {counts[0]} to {counts[-1]} objects: {tally['events']:,} events,"
+                f" {tally['wrong']} wrong,"
+                f" {tally['settled']:,} differences settled in our favour",
+                flush=True,
+            )
+            wrong += tally["wrong"]
     return 1 if wrong else 0
 
 

@@ -26,7 +26,7 @@ from mt2 import mt2 as package_mt2
 
 import mtgen
 
-TARGETS = {4: 20, 6: 45, 10: 200, 12: 450, 15: 2000, 20: 30_000}
+TARGETS = {4: 21, 6: 45, 10: 200, 12: 450, 15: 2000, 20: 30_000}
 BASELINE_TO_MATCH = {30: 12, 40: 17}
 COUNTS = (2, 4, 6, 8, 10, 12, 15, 17, 20, 25, 30, 40, 50, 64)
 
@@ -58,22 +58,27 @@ def events_for(count):
     return int(np.clip(4e7 / max(count, 1) ** 3, 300, 100_000))
 
 
-def our_time(sample, **options):
-    arguments = sample.arguments()
+def our_time(sample, engine="search"):
+    arguments, options = sample.arguments(), {"engine": engine}
     assert not ak.any(np.isnan(mtgen.mtgen(*arguments, **options))), "an event was not exact"
     return seconds(partial(mtgen.mtgen, *arguments, **options)) / len(sample.p)
 
 
 def baseline_time(sample):
     few = sample.take(slice(max(2**19 >> sample.p.shape[1], 2)))
-    np.testing.assert_allclose(mtgen.mtgen(*few.arguments()), baseline(few), rtol=1e-8, atol=1e-4)
+    ours = mtgen.mtgen(*few.arguments(), engine="search")
+    np.testing.assert_allclose(ours, baseline(few), rtol=1e-8, atol=1e-4)
     return seconds(partial(baseline, few), 3) / len(few.p)
 
 
 @cache
 def standard_times(count):
+    """Ours and the baseline's, timed in turns, so that a drift in the machine's speed hits both."""
     sample = toy_sample(count, events_for(count))
-    return our_time(sample), baseline_time(sample) if count <= 20 else None
+    if count > 20:
+        return our_time(sample), None
+    turns = [(our_time(sample), baseline_time(sample)) for _ in range(2)]
+    return tuple(np.min(turns, axis=0))
 
 
 def time_of_each(count, events=500):
@@ -193,6 +198,12 @@ def broadcast_engine(count):
     return [f"`broadcast` at {count} objects, against the baseline", times(ratio), "at least 2×"]
 
 
+def reference_engine():
+    sample = toy_sample(10, 200)
+    ratio = standard_times(10)[1] / our_time(sample, engine="reference")
+    return ["`reference` at 10 objects, against the baseline", times(ratio), ""]
+
+
 def scan():
     objects, met, _ = toy_sample(15, 5000).arguments()
     call = partial(mtgen.chi_scan, objects, met, np.linspace(0, 380, 20))
@@ -225,7 +236,7 @@ def with_long_events():
 
 
 def other_ratios():
-    rows = [single_splits(), *map(broadcast_engine, (6, 10, 15)), scan()]
+    rows = [single_splits(), *map(broadcast_engine, (6, 10, 15)), reference_engine(), scan()]
     rows.append(two_threads("20 objects", toy_sample(20, 50_000).arguments()))
     rows.append(two_threads("3 of 2,003 events holding the work", with_long_events(), leave_out=3))
     table("Other ratios", ["what", "measured", "target"], rows)

@@ -2,6 +2,7 @@
 
     python benchmarks/startup.py
 
+The first call has 300 events of 4 to 10 objects, and measured MET.
 Each time is the least CPU time of several new processes, less that of an empty one.
 """
 
@@ -18,10 +19,18 @@ from whole_run import CHUNK, write_stored_jets
 WORKERS = 2
 IMPORTS = "import awkward, vector, numba"
 FIRST_CALL = """
-import awkward as ak
+import awkward as ak, numpy as np
 from mtgen import mtgen
-jets = [{"pt": 20.0 + i, "eta": i / 9, "phi": 1.0 * i, "mass": 5.0} for i in range(14)]
-mtgen(ak.Array([jets[:count] for count in range(4, 15)]), chi=100)
+rng = np.random.default_rng(1)
+counts = rng.integers(4, 11, 300)
+pt = 10 + rng.exponential(80, counts.sum())
+eta, phi = rng.uniform(-2, 2, len(pt)), rng.uniform(-np.pi, np.pi, len(pt))
+jets = ak.unflatten(ak.zip({"pt": pt, "eta": eta, "phi": phi, "mass": pt / 8}), counts)
+met = ak.zip({
+    "px": rng.normal(0, 60, 300) - ak.sum(jets.pt * np.cos(jets.phi), axis=1),
+    "py": rng.normal(0, 60, 300) - ak.sum(jets.pt * np.sin(jets.phi), axis=1),
+})
+mtgen(jets, met, chi=100, engine="ENGINE")
 """
 COMMAND = "import sys; from mtgen._cli.main import main; sys.exit(main(sys.argv[1:]))"
 
@@ -56,9 +65,13 @@ def cpu_seconds(program, *arguments, **environment):
 
 
 def one_round():
+    auto, search = (FIRST_CALL.replace("ENGINE", engine) for engine in ("auto", "search"))
     with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (cpu_seconds(FIRST_CALL, NUMBA_CACHE_DIR=cache) for _ in range(2))
-    return cpu_seconds("pass"), cpu_seconds(IMPORTS), warm, cold, cpu_seconds(COMMAND, "--help")
+        cold, compiling, warm = (
+            cpu_seconds(program, NUMBA_CACHE_DIR=cache) for program in (auto, search, auto)
+        )
+    empty, imports = cpu_seconds("pass"), cpu_seconds(IMPORTS)
+    return empty, imports, cold, compiling, warm, cpu_seconds(COMMAND, "--help")
 
 
 def start_up(rounds=3):
@@ -67,8 +80,9 @@ def start_up(rounds=3):
     print("| --- | --- | --- | --- |")
     rows = (
         ("importing awkward, vector and numba", ""),
-        ("importing mtgen and a first call, with a filled cache", "at most 1.5×"),
-        ("the same, with an empty cache", "at most 10×"),
+        ("the first `mtgen()` call on an empty cache, with its imports", "at most 4×"),
+        ('the same with `engine="search"`, which compiles', ""),
+        ("the first call on a filled cache", "at most 1.5×"),
         ("`mtgen --help`", ""),
     )
     for (label, target), time in zip(rows, times, strict=True):
