@@ -29,7 +29,7 @@ run:
         transfer_output_files: '""' # the results come back through dask
         # If the files need your grid proxy, name the file that voms-proxy-init wrote:
         # x509userproxy: /your/home/x509up
-      # If the queue is on a machine that cannot see your folder. The logs then stay there:
+      # If the queue is on a machine that cannot see your folder. No logs come back then:
       # submit_command_extra: [-spool]
       # With no shared disk, name a Python that the workers can see and that has mtgen:
       # python: /cvmfs/example.org/mtgen/bin/python

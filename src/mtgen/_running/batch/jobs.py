@@ -138,20 +138,20 @@ class BatchJobs:
             is_overdue = seen_at and time.monotonic() - seen_at > SECONDS_TO_RESTART_A_WORKER
             if status is ACTIVE and not is_overdue:
                 continue
+            details = _about_the_log(status)  # First, since a spooled job takes its log with it.
             with uninterrupted():
                 self._written_off.append(self._jobs.pop(job.id).id)
                 self._cancel([job.id])
             if status in (ACTIVE, REMOVED):
                 continue
             problem = f"{self._system_name} job {job.id} {status.account.rstrip('.')}."
-            details = _about_the_log(status)
             if seen_at is None:
                 # Its replacement would fail in the same way. The others may be on better nodes.
                 self._wanted -= 1
                 if not self._wanted:
                     raise ClusterError(f"no job could start a worker. {problem}{details}")
-            sequel = "It is not replaced, since it never worked." if seen_at is None else ""
-            self._say_once(status.account, f"{problem} {sequel or 'It is replaced.'}{details}")
+            sequel = "It is replaced." if seen_at else "It is not replaced, since it never worked."
+            self._say_once(status.account, f"{problem} {sequel}{details}")
 
     def _statuses(self, jobs: Sequence[_Job]) -> list[JobStatus]:
         try:
