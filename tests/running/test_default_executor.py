@@ -1,7 +1,12 @@
 """With no executor chosen, the size of the input decides whether workers start."""
 
+import threading
+import time
+from contextlib import ExitStack
+
 import pytest
 from samples.runs import assert_same_histograms, mtgen_command, result_of, write_nano
+from samples.services import mapped
 
 from mtgen import load
 from mtgen._config.config import parse_config
@@ -10,6 +15,7 @@ from mtgen._io.info import FileInfo, Span
 from mtgen._io.layout import Layout
 from mtgen._running import executors
 from mtgen._running.plan import Input, Listed, Piece
+from mtgen._running.pool import TwoThreadPool
 
 
 @pytest.mark.parametrize(
@@ -42,7 +48,7 @@ def test_many_files_or_several_large_ones_are_opened_by_workers(tmp_path):
 
 
 def test_a_run_follows_the_rule_on_a_machine_with_several_cores(tmp_path, monkeypatch):
-    words = (write_nano(tmp_path / "a.root", 100, seed=1).path, "--chunk-size", 50)
+    words = (write_nano(tmp_path / "a.root", 100, seed=1).path, "--chunk-size", 10)
     clean = result_of(tmp_path / "clean", *words)
     for bound, cores, executor in ((100, 2, "iterative"), (99, 1, "iterative"), (99, 2, "futures")):
         monkeypatch.setattr(executors, "MANY_EVENTS", bound)
@@ -51,3 +57,19 @@ def test_a_run_follows_the_rule_on_a_machine_with_several_cores(tmp_path, monkey
         assert mtgen_command("run", *words, "--no-plots", "-o", output) == 0
         assert load(output).summary["work"]["executor"].startswith(executor)
         assert_same_histograms(load(output), clean)
+
+
+@pytest.mark.parametrize("items", [0, 1, 2, 3, 20])
+def test_two_threads_do_each_task_once(items):
+    calls = []
+
+    def work(item):
+        calls.append((item, threading.get_ident()))
+        time.sleep(0.005)
+        return -item
+
+    with ExitStack() as stack:
+        done = sorted(mapped(TwoThreadPool(stack), work, range(items)))
+    assert done == [(n, -n) for n in range(items)]
+    assert len(calls) == items
+    assert items < 20 or len({thread for _, thread in calls}) == 2

@@ -3,9 +3,7 @@
 import subprocess
 import sys
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
 from samples.runs import write_nano
 
 from mtgen import load
@@ -37,8 +35,11 @@ def test_workers_get_the_class_and_do_not_run_the_program(home, executors, tmp_p
         (tmp_path / "analysis.py").write_text(program)
         subprocess.run([sys.executable, "analysis.py"], cwd=tmp_path, check=True, timeout=300)
     else:
+        nbformat, nbclient = map(pytest.importorskip, ("nbformat", "nbclient"))
         notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(program)])
-        NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+        nbclient.NotebookClient(
+            notebook, timeout=300, resources={"metadata": {"path": tmp_path}}
+        ).execute()
     assert (tmp_path / "starts").read_text() == "x"
     for executor in executors:
         passed = ((met**2).sum(axis=1) > 80**2).sum()

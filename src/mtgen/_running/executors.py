@@ -13,7 +13,7 @@ from mtgen._config.config import Config
 from mtgen._config.run_settings import RunSettings
 from mtgen._cores import usable_cores
 from mtgen._running.plan import Listed, Piece
-from mtgen._running.pool import InProcessPool, Pool
+from mtgen._running.pool import InProcessPool, Pool, TwoThreadPool
 from mtgen._running.signals import uninterrupted
 
 MANY_FILES = 50
@@ -47,6 +47,12 @@ def is_much_to_analyse(config: Config, pieces: Sequence[Piece], is_subclass: boo
         or chunks_of_particles > MANY_CHUNKS_OF_PARTICLES
         or bytes_of_text > MANY_BYTES
     )
+
+
+def suits_threads(config: Config, is_subclass: bool) -> bool:
+    """Our own code on stored jets is mostly decompression and kernels, which free the GIL."""
+    sources = {config.for_sample(name).jets.source for name in config.samples}
+    return not is_subclass and sources == {"stored"}
 
 
 def _size(path: str) -> int:
@@ -83,11 +89,13 @@ class Executors:
         """How many tasks may come to run at once."""
         return self._pool.size() if self._pool else self._workers
 
-    def pool(self, *, is_much_work: bool) -> Pool[Any]:
+    def pool(self, *, is_much_work: bool, suits_threads: bool = False) -> Pool[Any]:
         is_chosen = self._executor or self._settings.workers
         if self._pool is None and (is_chosen or (is_much_work and self._workers > 1)):
             self._pool = self._start()
-        pool = self._pool or InProcessPool()
+        pool: Pool[Any] = self._pool or InProcessPool()
+        if self._pool is None and suits_threads and self._workers > 1:
+            pool = TwoThreadPool(self._stack)
         if pool.description != self.description:
             self.description = pool.description
             self._say(f"Executor: {pool.description}")

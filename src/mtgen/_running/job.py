@@ -9,7 +9,7 @@ from mtgen._io.info import FileInfo
 from mtgen._results.folder import OutputFolder, writing_to
 from mtgen._results.summarising import Tally
 from mtgen._running.checkpoints import Checkpoints
-from mtgen._running.executors import Executors, is_much_to_analyse, is_much_to_open
+from mtgen._running.executors import Executors, is_much_to_analyse, is_much_to_open, suits_threads
 from mtgen._running.inputs import by_sample
 from mtgen._running.ledger import Ledger
 from mtgen._running.plan import (
@@ -91,7 +91,8 @@ class Job:
             self._display.say(f"Resuming: {self._events_resumed:,} events are already done.")
 
         if pending:
-            pool = self._executors.pool(is_much_work=is_much_work)
+            threads = suits_threads(config, is_subclass)
+            pool = self._executors.pool(is_much_work=is_much_work, suits_threads=threads)
             self._display.begin("Events", _events(pieces), self._events_resumed)
             tasks = each_sample_first(list(tasks_of(pending, size, self._executors.size())))
             self._analyse(pool, analyser, tasks, checkpoints)

@@ -1,4 +1,4 @@
-"""What every executor offers, and the one that stays in this process.
+"""What every executor offers, and those that stay in this process.
 
 coffea's own executors submit all chunks at once and hand back only their sum. Checkpoints,
 per-event files and skipped ranges need each result as it comes, so these pools stream them.
@@ -8,7 +8,8 @@ A pool tries no task again: ``retries`` decides that.
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib.machinery import ModuleSpec
 from typing import Any, Protocol, TypeVar
@@ -82,6 +83,36 @@ class InProcessPool(Pool[Task]):
 
     def withdraw(self) -> list[Task]:
         return []
+
+
+class TwoThreadPool(InProcessPool[Task]):
+    """This thread and one more, for tasks that mostly free the GIL. It ends with ``stack``."""
+
+    def __init__(self, stack: ExitStack) -> None:
+        super().__init__()
+        self._second = ThreadPoolExecutor(1)
+        stack.callback(self._second.shutdown, cancel_futures=True)
+        self._on_second: dict[Future[Any], Task] = {}
+        # The first task goes alone, since it imports and compiles what the others need.
+        self._has_begun = False
+
+    def in_flight(self) -> int:
+        return super().in_flight() + len(self._on_second)
+
+    def submit(self, task: Task, *, urgent: bool = False) -> None:
+        if self._has_begun and len(self._on_second) < TASKS_IN_FLIGHT_PER_WORKER:
+            self._on_second[self._second.submit(task)] = task
+        else:
+            super().submit(task)
+
+    def next_finished(self) -> tuple[Task, Any]:
+        self._has_begun = True
+        future = next((future for future in self._on_second if future.done()), None)
+        if future is None and self._tasks:
+            return super().next_finished()
+        future = future or next(reversed(self._on_second))
+        task = self._on_second.pop(future)
+        return task, task() if future.cancel() else future.result()
 
 
 @contextmanager

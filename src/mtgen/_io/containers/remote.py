@@ -43,6 +43,9 @@ def explain_remote(problem: Exception, url: str, detail: str) -> FileError | Non
         return FileError(f"Reading {url} needs another package: pip install fsspec-xrootd xrootd")
     if _XROOTD_NO_SUCH_FILE in detail:
         return FileError(f"{url} does not exist. Check the path.")
+    # uproot 5.6 takes the exception of a failed request for the bytes that it asked for.
+    if failed := re.search(r"'(\w+Error)' object is not subscriptable", detail):
+        return _unreachable(url, failed[1])
     if (cause := _network_cause(problem)) is None:
         return None
     reason = " ".join(str(cause).split()) or repr(cause)
@@ -55,6 +58,10 @@ def explain_remote(problem: Exception, url: str, detail: str) -> FileError | Non
         return FileError(f"Cannot trust the server of {url} ({reason}). Check X509_CERT_DIR.")
     if "Timeout" in type(cause).__name__ or "Operation expired" in reason:
         reason = "timed out"
+    return _unreachable(url, reason)
+
+
+def _unreachable(url: str, reason: str) -> UnreachableError:
     return UnreachableError(f"Cannot reach {url}: {reason}. Check the server, or try again.")
 
 
