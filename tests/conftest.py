@@ -53,6 +53,6 @@ def pytest_terminal_summary(terminalreporter):
         terminalreporter.write_line(
             f"{count} tests were skipped for lack of ../shared. That folder holds the experiments' "
             "real files,\nand the values for the comparison with the library of MTGEN's authors.\n"
-            "See docs/contributing.md.",
+            "See tests/README.md.",
             yellow=True,
         )
