@@ -1,7 +1,10 @@
 """Each page's snippets, as the page gives them and in its order."""
 
 import ast
+import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import awkward as ak
@@ -36,9 +39,21 @@ def readers_folder(tmp_path_factory):
     return folder
 
 
+def run_command(program, words):
+    if program == "mtgen":
+        if words[0] == "generate":
+            pytest.importorskip("pythia8mc")
+        assert mtgen_command(*words) == 0, words
+    else:
+        assert program == "python"
+        subprocess.run([sys.executable, *words], check=True)
+
+
 @pytest.mark.parametrize("page", WITH_SNIPPETS, ids=lambda page: page.name)
 def test_a_pages_snippets_run(page, readers_folder, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(readers_folder, tmp_path / "reader"))
+    if re.search(r"-o result\s", page.read_text("utf-8")):
+        shutil.rmtree("result")
     monkeypatch.setattr(NanoAODSchema, "warn_missing_crossrefs", False)
     events = NanoEventsFactory.from_root({"events.root": "Events"}, mode="eager").events()
     names = {"events": events}
@@ -53,6 +68,8 @@ def test_a_pages_snippets_run(page, readers_folder, tmp_path, monkeypatch):
             parse_config(yaml.safe_load(block.text))
         elif block.language == "sh":
             for program, *words in block.commands():
-                if program == "mtgen":
+                if block.is_run:
+                    run_command(program, words)
+                elif program == "mtgen":
                     build_parser().parse_args(words)
     plt.close("all")
