@@ -228,7 +228,8 @@ def _draw_steps(
     axes: Axes, edges: Floats, values: Floats, baseline: Floats | None, **style: Any
 ) -> None:
     # Axes.stairs would spend longer on limits, which are set afterwards, than on drawing.
-    axes.add_artist(StepPatch(values, edges, baseline=baseline, fill=baseline is not None, **style))
+    style |= {"baseline": baseline, "fill": baseline is not None}
+    axes.add_artist(StepPatch(values, edges, **style))
 
 
 def _draw_line(axes: Axes, edges: Floats, values: Floats, style: dict[str, Any]) -> Line2D:

@@ -4,6 +4,7 @@ import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import hist
 import numpy as np
@@ -65,7 +66,7 @@ def write_plots(prediction: Prediction, folder: Path, formats: Sequence[str]) ->
 def warm_up() -> None:
     """Fit and draw a made-up histogram, which loads the tables, fonts and parser that all need."""
     axis = hist.axis.Regular(50, 0, 1000, label="MTGEN [GeV]")
-    histogram = hist.Hist(axis, data=1e3 * np.exp(-axis.centers / 100).round(3))
+    histogram: hist.Hist[Any] = hist.Hist(axis, data=1e3 * np.exp(-axis.centers / 100).round(3))
     fit_edges(histogram)
     with house_style():
         figure = overlay([Series("", "", histogram)], View(log=True, notes=("χ",)))

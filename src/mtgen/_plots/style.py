@@ -89,12 +89,12 @@ _STYLE = {
 def house_style() -> Iterator[None]:
     """Our style, whatever the user's own matplotlibrc says (``usetex`` above all)."""
     with matplotlib.rc_context():
-        rcParams.update(_differing(_settings()))
+        _apply(_settings())
         yield
 
 
 @cache
-def _settings() -> dict[str, Any]:
+def _settings() -> dict[Any, Any]:
     # mplhep's font, without importing mplhep, which would take as long as two plots.
     for face in ("regular", "italic", "bold", "bolditalic"):
         font = files("mplhep_data") / "fonts" / "texgyreheros" / f"texgyreheros-{face}.otf"
@@ -106,9 +106,9 @@ def _settings() -> dict[str, Any]:
         return {key: rcParams[key] for key in rcParams if key not in ("backend", "interactive")}
 
 
-def _differing(settings: dict[str, Any]) -> dict[str, Any]:
-    """Since matplotlib takes long to check the hundreds that are as they should be."""
-    return {key: value for key, value in settings.items() if rcParams[key] != value}
+def _apply(settings: dict[Any, Any]) -> None:
+    """Only those that differ, since matplotlib takes long to check hundreds of settings."""
+    rcParams.update({key: value for key, value in settings.items() if rcParams[key] != value})
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,7 @@ class StyledFigure(Figure):
             key: rcParams[key] for key in rcParams if key.startswith(("svg.", "pdf.", "ps."))
         }
         with house_style():
-            rcParams.update(_differing(formats))
+            _apply(formats)
             super().savefig(*args, **options)
 
     def _repr_png_(self) -> bytes:
