@@ -8,7 +8,7 @@ from mtgen._results.eras import without_era
 from mtgen._results.prediction import Prediction
 from mtgen._results.result import StoredResult
 from mtgen._results.summary import FileRead, SampleSummary, Summary
-from mtgen._results.systematics import paired
+from mtgen._results.systematics import by_systematic, roles
 from mtgen._results.tables import normalisation_table
 
 ERAS = {"2017": 40.0, "2018": 60.0}
@@ -51,7 +51,7 @@ def sums(prediction, samples):
     ],
 )
 def test_which_variations_are_a_pair(names, pairs):
-    assert paired(names) == pairs
+    assert by_systematic(roles([names])) == pairs
 
 
 @pytest.mark.parametrize(
@@ -141,6 +141,13 @@ def test_systematics_are_correlated_by_name():
         assert (down is None) == (name in ("prefireUp", "shower"))
         assert down is None or down.sum().value == pytest.approx(expected[name][1])
         assert is_independent == (name == "shower")
+
+
+@pytest.mark.parametrize(("nominal", "up"), [("tt", 10 + 12), ("tt_2017", 12 * 40 / 60 + 10)])
+def test_an_alternative_varies_one_era(nominal, up):
+    samples = both("tt") | {"herwig": {"era": 2018, "alternative": {"of": nominal, "name": "x"}}}
+    prediction = predicted(samples, {"herwig": {"nominal": 12}})
+    assert sums(prediction, list(both("tt"))) == {"x": (up, 40 - up)}
 
 
 def test_a_pair_keeps_its_name_in_a_sample_without_the_third_variation():

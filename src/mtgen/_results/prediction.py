@@ -88,15 +88,15 @@ class Prediction(Processes):
                 return variant.chi_given(chi)
         return None
 
-    def require_one_chi(self, samples: Sequence[str], name: str) -> None:
-        """The data's true χ is unknown, so all samples must have been measured with the same."""
+    def require_one_chi(self, samples: Sequence[str], name: str, strict: bool = True) -> None:
+        """The data's true χ is unknown, so all samples must have been measured with the same.
+
+        ``strict`` assumes that a subclass's own quantity depends on χ too.
+        """
         axes = {axis.name for axis in _measured_axes(self.result[samples[0]][name])}
         chis = {self.chi(sample, name): sample for sample in samples}
-        if (
-            not axes <= {*EVENT_QUANTITIES, "meff_half", *self.config.variants}
-            and "chi" not in axes
-        ):
-            # A subclass's own quantity may depend on χ too.
+        known = {*EVENT_QUANTITIES, "meff_half", *self.config.variants}
+        if strict and not axes <= known and "chi" not in axes:
             chis = {self.summary.samples[sample].chi: sample for sample in samples}
         if len(chis) > 1:
             listed = " and ".join(f"{sample} has χ = {chi:g}" for chi, sample in chis.items())
@@ -193,6 +193,9 @@ class Prediction(Processes):
     def _common_size(self, sample: str, other: str) -> float:
         """Samples that are not scaled may have been generated with any number of events."""
         ours, theirs = self.summary.samples[sample], self.summary.samples[other]
+        if theirs.is_scaled and ours.luminosity_fb and theirs.luminosity_fb:
+            # One era's alternative may stand in for another's.
+            return ours.luminosity_fb / theirs.luminosity_fb
         if theirs.is_scaled or not theirs.sum_of_weights:
             return 1.0
         return ours.sum_of_weights / theirs.sum_of_weights

@@ -116,7 +116,10 @@ class Processes:
         found: dict[str, dict[str, str]] = defaultdict(dict)
         for other in self.samples_of("alternative"):
             if alternative := self._keys(other).alternative:
-                found[alternative.of][alternative.name] = other
+                # It may name a process, and then varies that process's sample of its own era.
+                era, eras = self._keys(other).era, self._eras.get(alternative.of, ())
+                nominal = next((x for x in eras if self._keys(x).era == era), alternative.of)
+                found[nominal][alternative.name] = other
         return found
 
     def _process(

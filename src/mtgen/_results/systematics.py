@@ -57,12 +57,8 @@ def roles(samples: Sequence[Collection[str]]) -> dict[str, Role]:
     return found
 
 
-def paired(variations: Sequence[str]) -> dict[str, list[str]]:
-    """Each systematic's variations: up and down, or only one."""
-    return by_systematic(roles([variations]))
-
-
 def by_systematic(variations: Mapping[str, Role]) -> dict[str, list[str]]:
+    """Each systematic's variations: up and down, or only one."""
     pairs: dict[str, list[str]] = {}
     for name, role in variations.items():
         sides = pairs.setdefault(role.systematic, [])
