@@ -113,6 +113,8 @@ class ChunkAnalysis:
             config.variation_names if self._is_data else variations,
             self._samples,
         )
+        if of_jets:
+            _keep_freed_memory()
         lost_by_weight = self._fill_nominal_jets(histograms)
         rows = dict(nominal.rows)
         for name in of_jets:
@@ -283,6 +285,14 @@ def empty_output(config: Config) -> Output:
     if config.regions:
         output[cutflow.REGION_EVENTS] = regions.shared_events(nobody)
     return output | {"choices": {}, "notices": {}, EVENT_LEVEL: {}}
+
+
+def _keep_freed_memory() -> None:
+    """Each variation frees its arrays, and glibc would hand the pages back to fault them in again.
+
+    It keeps twice as much as the largest block that it has seen freed, up to 32 MB a block.
+    """
+    np.empty(31_000_000, np.uint8)
 
 
 def _values_of(measured: Mapping[str, Measured]) -> dict[str, Floats]:

@@ -170,14 +170,16 @@ class Histograms:
         sharing_events: dict[int, list[Bins]] = {}
         for bins in located:
             sharing_events.setdefault(id(bins.event), []).append(bins)
+        # The storage runs fastest over its first axis, the regions', which has an overflow bin.
+        step = len(self._regions) + 1 if len(self._regions) > 1 else 1
         for name, inside in regions.items():
-            # The storage runs fastest over the first axis, and a category has an overflow bin.
-            region, step = self._regions[name], len(self._regions) + (len(self._regions) > 1)
+            region = self._regions[name]
             for group in sharing_events.values():
-                chosen = np.flatnonzero(inside[group[0].event])
-                if not len(chosen):
-                    continue
+                is_inside = inside[group[0].event]
+                chosen = slice(None) if is_inside.all() else np.flatnonzero(is_inside)
                 event, places = group[0].event[chosen], [bins.place[chosen] for bins in group]
+                if not len(event):
+                    continue
                 for variation, pair in pairs.items():
                     added = pair[event]
                     for bins, place in zip(group, places, strict=True):
@@ -262,7 +264,7 @@ def _bin_index(axis: Any, values: NDArray[Any]) -> NDArray[np.integer[Any]]:
         return np.array([known.get(value, axis.size) for value in found.tolist()])[inverse]
     if isinstance(axis, hist.axis.Integer):
         # The axis takes 32-bit integers, and would round -0.5 up or wrap a large number round.
-        values = np.clip(np.floor(values, dtype=np.float64), -(2**30), 2**30)
+        values = np.floor(values, dtype=np.float64).clip(-(2**30), 2**30)
     return np.asarray(axis.index(values))
 
 

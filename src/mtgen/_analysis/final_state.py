@@ -48,7 +48,7 @@ class FinalState:
         met, ht = np.hypot(self.met["px"], self.met["py"]), jets.per_event(jets["pt"])
         is_only_jets = objects["pt"] is jets["pt"]
         values: dict[str, NDArray[Any]] = {
-            "n_jets": jets.counts - jets.count(~np.isfinite(jets["pt"])),
+            "n_jets": jets.counts - jets.count(jets.broken("pt")),
             "n_objects": objects.counts,
             "ht": ht,
             "met": met,

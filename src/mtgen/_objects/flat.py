@@ -27,6 +27,7 @@ class LazyColumn:
     def __init__(self, dtype: DTypeLike, make: Callable[[], NDArray[Any]]) -> None:
         self.dtype = np.dtype(dtype)
         self._source: Callable[[], NDArray[Any]] | NDArray[Any] = make
+        self._is_finite: bool | None = None
 
     @classmethod
     def of(cls, values: "NDArray[Any] | LazyColumn") -> "LazyColumn":
@@ -39,8 +40,20 @@ class LazyColumn:
                 self._source = self._source()
         return self._source
 
-    def take(self, places: Indices | slice) -> "LazyColumn":
-        return LazyColumn(self.dtype, lambda: self.read()[places])
+    @property
+    def is_finite(self) -> bool:
+        """Whether all its values are. Columns that variations share are checked only once."""
+        if self._is_finite is None:
+            self._is_finite = bool(np.isfinite(self.read()).all())
+        return self._is_finite
+
+
+class _CutColumn(LazyColumn):
+    """Some of another column's values."""
+
+    def __init__(self, whole: LazyColumn, places: Indices) -> None:
+        super().__init__(whole.dtype, lambda: whole.read()[places])
+        self.whole, self.places = whole, places
 
 
 class LazyColumns(Mapping[str, NDArray[Any]]):
@@ -60,6 +73,19 @@ class LazyColumns(Mapping[str, NDArray[Any]]):
 
     def __len__(self) -> int:
         return len(self.lazy)
+
+    def take(self, places: Indices) -> dict[str, LazyColumn]:
+        """The values at these places. A column that is cut twice is copied only once."""
+        taken: dict[str, LazyColumn] = {}
+        both_cuts: dict[int, Indices] = {}
+        for name, column in self.lazy.items():
+            if isinstance(column, _CutColumn):
+                if id(column.places) not in both_cuts:
+                    both_cuts[id(column.places)] = column.places[places]
+                taken[name] = _CutColumn(column.whole, both_cuts[id(column.places)])
+            else:
+                taken[name] = _CutColumn(column, places)
+        return taken
 
 
 class Objects:
@@ -132,7 +158,7 @@ class Objects:
             return self
         kept = np.flatnonzero(keep)
         event = self.event[kept]
-        chosen = self._taken(np.bincount(event, minlength=len(self.counts)), kept)
+        chosen = Objects(np.bincount(event, minlength=len(self.counts)), self.columns.take(kept))
         chosen.event = event
         return chosen
 
@@ -140,15 +166,13 @@ class Objects:
         """Only these events."""
         if keep.all():
             return self
-        return self._taken(self.counts[np.flatnonzero(keep)], np.flatnonzero(keep[self.event]))
+        kept = np.flatnonzero(keep[self.event])
+        return Objects(self.counts[np.flatnonzero(keep)], self.columns.take(kept))
 
     def between(self, start: int, stop: int) -> "Objects":
         """A range of events."""
         first, counts = self.counts[:start].sum(), self.counts[start:stop]
-        return self._taken(counts, slice(first, first + counts.sum()))
-
-    def _taken(self, counts: Indices, places: Indices | slice) -> "Objects":
-        return Objects(counts, {name: x.take(places) for name, x in self.columns.lazy.items()})
+        return Objects(counts, self.columns.take(np.arange(first, first + counts.sum())))
 
     def detached(self) -> "Objects":
         """With every column read, so that the objects that these were cut from can be freed."""
@@ -182,8 +206,16 @@ class Objects:
         pt, eta = self["pt"], self["eta"]
         passes = pt > pt_min
         if eta_max is not None:
-            passes &= ((-eta_max < eta) & (eta < eta_max)) | ~np.isfinite(eta)
-        return np.asarray(passes | ~np.isfinite(pt))
+            passes &= ((-eta_max < eta) & (eta < eta_max)) | self.broken("eta")
+        return np.asarray(passes | self.broken("pt"))
+
+    def broken(self, *names: str) -> Mask:
+        """The objects with NaN or an infinite value in any of these columns."""
+        broken = np.zeros(len(self[names[0]]), np.bool_)
+        for name in names:
+            if not self.columns.lazy[name].is_finite:
+                broken |= ~np.isfinite(self[name])
+        return broken
 
     def rank(self) -> Indices:
         """Each object's place in its event by falling pT. A broken one comes first."""
@@ -205,7 +237,7 @@ class Objects:
 
     def finite_events(self, among: Mask | None = None) -> Mask:
         """Whether the momenta of all an event's objects, or of those ``among`` them, are finite."""
-        broken = ~np.logical_and.reduce([np.isfinite(self[name]) for name in POLAR])
+        broken = self.broken(*POLAR)
         finite = np.ones(len(self.counts), np.bool_)
         finite[self.event[broken if among is None else broken & among]] = False
         return finite
