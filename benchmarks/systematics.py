@@ -9,6 +9,7 @@ taken in turn. Those by the clock need a quiet machine. The long runs are made o
 """
 
 import argparse
+import compileall
 import json
 import os
 import subprocess
@@ -21,6 +22,8 @@ from typing import NamedTuple
 import numpy as np
 import systematics_analysis as analysis
 from whole_run import BRANCHES, CHUNK, stored_jets
+
+import mtgen
 
 N_BRANCHES = 700
 SMALL_SAMPLES, SMALL_EVENTS = 20, 200
@@ -192,6 +195,8 @@ def main():
     options.folder.mkdir(parents=True, exist_ok=True)
 
     path = stored_jets(options.folder, options.events, N_BRANCHES)
+    # As pip does on installing. An editable install may not have been allowed to.
+    compileall.compile_dir(Path(mtgen.__file__).parent, quiet=2)
     run(path, "--max-events", CHUNK)  # fills the caches of numba, matplotlib and the disk
     print_heading("", "seconds", "the peer's", "ratio by the clock", "ratio of CPU time", "target")
     for name in options.only:

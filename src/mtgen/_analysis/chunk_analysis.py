@@ -160,14 +160,15 @@ class ChunkAnalysis:
     ) -> tuple[Measurer, dict[str, Measured]]:
         """An event that the variation leaves as it was keeps its nominal values."""
         known = np.zeros_like(selected)
-        if variation != NOMINAL and needs_only_f_and_met(self._config):
+        nominal = {} if variation == NOMINAL else self._nominal.measured
+        if nominal and needs_only_f_and_met(self._config):
             known = selected & self._nominal.rows["selected"]
             known &= state.same_events(self._nominal.state)
         measurer = Measurer(self._config, self._states, variation, state, selected & ~known)
-        measured = measurer.measure(self._chi)
+        measured = measurer.measure(self._chi, nominal)
         if known.any():
             for name, own in measured.items():
-                own.copy_from(self._nominal.measured[name], known)
+                own.copy_from(nominal[name], known)
         return measurer, measured
 
     def _locate(self, histograms: Histograms, events: _Analysed) -> list[Bins]:
@@ -193,9 +194,8 @@ class ChunkAnalysis:
     def _by_sample(self, histograms: Histograms, rows: dict[str, Mask]) -> dict[str, Output]:
         weights, regions, facts = self._weights, self._nominal.regions, self._facts()
         outputs = {}
-        for number, (name, events) in enumerate(self._samples.events()):
-            output: Output = histograms.of_sample(number)
-            output |= cutflow.counts(rows, weights.nominal, weights.generator, events)
+        for (name, events), own in zip(self._samples.events(), histograms.by_sample(), strict=True):
+            output: Output = own | cutflow.counts(rows, weights.nominal, weights.generator, events)
             if len(regions) > 1:
                 filled = np.zeros_like(rows["filled"])
                 filled[events] = rows["filled"][events]
@@ -205,8 +205,8 @@ class ChunkAnalysis:
             for key, texts in facts.items():
                 output[key] = dict.fromkeys(texts if n_events or key == "notices" else (), n_events)
             outputs[name] = output
-        own = self._config.samples.get(self._sample)
-        if own and own.scan and (rest := outputs.get(self._sample)) and rest["events_read"]:
+        sample = self._config.samples.get(self._sample)
+        if sample and sample.scan and (rest := outputs.get(self._sample)) and rest["events_read"]:
             rest["notices"][no_point_notice(self._config, self._sample)] = rest["events_read"]
         return outputs
 
@@ -280,7 +280,7 @@ def empty_output(config: Config) -> Output:
     rows |= cutflow.search_rows(rows, [], further)
     regions = Regions(0, ((name, nobody) for name in config.regions))
     axes, variations = histogram_axes(config, {}), config.variation_names
-    output: Output = Histograms(axes, list(regions), variations, SampleSplit([""])).of_sample(0)
+    output: Output = Histograms(axes, list(regions), variations, SampleSplit([""])).by_sample()[0]
     output |= cutflow.counts(rows, nothing, nothing, slice(None))
     if config.regions:
         output[cutflow.REGION_EVENTS] = regions.shared_events(nobody)

@@ -42,6 +42,16 @@ class HistogramEntries:
     """The event of each entry, whose weight and regions it takes."""
 
 
+@dataclass(frozen=True)
+class Bins:
+    """Where the entries of one histogram go."""
+
+    storage: NDArray[np.complex128]
+    place: Indices
+    """Each entry's place in the storage, in the first region and the first variation."""
+    event: Indices
+
+
 def _quantities_of(config: Config) -> dict[str, tuple[str, ...]]:
     """What is on the axes of each histogram that the config asks for, but for the scan over chi."""
     names = ("mtgen", "mttgen", "meff_half", "n_jets", *config.variants)
@@ -155,13 +165,13 @@ class Histograms:
             for name, own in axes.items()
         }
 
-    def locate(self, entries: Mapping[str, HistogramEntries]) -> "list[Bins]":
+    def locate(self, entries: Mapping[str, HistogramEntries]) -> list[Bins]:
         """The bins of these entries, for any number of calls of ``add``."""
         _require_known("extra_histograms", entries, self._histograms)
         return [self._locate(self._histograms[name], own) for name, own in entries.items()]
 
     def add(
-        self, located: "list[Bins]", regions: Mapping[str, Mask], weights: Mapping[str, Floats]
+        self, located: list[Bins], regions: Mapping[str, Mask], weights: Mapping[str, Floats]
     ) -> None:
         """Add each variation's weights in every region. A weight that is not finite adds 0."""
         _require_known("select_regions", regions, self._regions)
@@ -187,20 +197,26 @@ class Histograms:
 
     def repeat_nominal(self) -> None:
         """Data has its nominal histogram in every variation."""
-        if len(self._variations) > 1:
-            for histogram in self._histograms.values():
-                copy_to_every_variation(histogram)
+        if len(self._variations) == 1:
+            return
+        place = len(self._categories) - 1
+        for histogram in self._histograms.values():
+            bins = np.moveaxis(np.asarray(histogram.view(flow=True)), place, 0)
+            bins[1 : len(self._variations)] = bins[0]
 
-    def of_sample(self, number: int) -> dict[str, "hist.Hist[Any]"]:
+    def by_sample(self) -> list[dict[str, "hist.Hist[Any]"]]:
+        """The histograms of each sample, in the order of their names."""
         if len(self._samples.names) == 1:
-            return self._histograms
-        parts = {}
+            return [self._histograms]
+        parts: list[dict[str, hist.Hist[Any]]] = [{} for _ in self._samples.names]
         for name, whole in self._histograms.items():
-            parts[name] = hist.Hist(*whole.axes[:-1], storage=hist.storage.Weight())
-            _storage(parts[name])[:] = _storage(whole).reshape(len(self._samples.names), -1)[number]
+            empty = hist.Hist(*whole.axes[:-1], storage=hist.storage.Weight())
+            for part, bins in zip(parts, _storage(whole).reshape(len(parts), -1), strict=True):
+                part[name] = empty.copy()
+                _storage(part[name])[:] = bins
         return parts
 
-    def _locate(self, histogram: Any, entries: HistogramEntries) -> "Bins":
+    def _locate(self, histogram: Any, entries: HistogramEntries) -> Bins:
         first = len(self._categories)
         own = slice(first, first + len(entries.values))
         if any(axis.traits.growth for axis in histogram.axes[own]) and len(entries.event):
@@ -221,23 +237,6 @@ class Histograms:
         if np.all(has_bin):
             return Bins(_storage(histogram), place, entries.event)
         return Bins(_storage(histogram), place[has_bin], entries.event[has_bin])
-
-
-@dataclass(frozen=True)
-class Bins:
-    """Where the entries of one histogram go."""
-
-    storage: NDArray[np.complex128]
-    place: Indices
-    """Each entry's place in the storage, in the first region and the first variation."""
-    event: Indices
-
-
-def copy_to_every_variation(histogram: Any) -> None:
-    """From the first, which is the nominal one."""
-    axis = histogram.axes.name.index("variation")
-    bins = np.moveaxis(np.asarray(histogram.view(flow=True)), axis, 0)
-    bins[1 : histogram.axes[axis].size] = bins[0]
 
 
 def _storage(histogram: Any) -> NDArray[np.complex128]:

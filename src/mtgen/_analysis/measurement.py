@@ -1,6 +1,7 @@
 """The config's variables, evaluated on the selected events of one chunk."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,10 @@ from mtgen._engines.problem import Momenta, offsets_of
 from mtgen._engines.status import Status
 from mtgen._errors import ConfigError
 from mtgen._objects.corrections import Missing
-from mtgen._objects.flat import Floats, Mask, Objects
+from mtgen._objects.flat import Floats, Indices, Mask, Objects
 from mtgen._variables.algorithms import Problem, labels_of, minimise
 from mtgen._variables.coordinates import cartesian, mass_squared
-from mtgen._variables.evaluate import compute, pose
+from mtgen._variables.evaluate import compute, compute_and_guess, pose
 from mtgen._variables.events import Events, from_momenta
 from mtgen._variables.flattening import Column
 from mtgen._variables.options import QuantumNumber
@@ -36,6 +37,8 @@ class Measured:
     """For each event, or for each event and chi. NaN where there is none."""
     status: NDArray[np.int8]
     """Shaped like the values. NOT_SELECTED for events that were cut."""
+    best_split: Indices | None = None
+    """Each event's, from which the search starts in a variation of the jets."""
 
     @property
     def has_value(self) -> Mask:
@@ -77,12 +80,22 @@ class Measurer:
         self._rows = np.flatnonzero(selected)
         self._inputs = {config.history: self._prepared(state)}
 
-    def measure(self, sample_chi: float) -> dict[str, Measured]:
-        """MTGEN, MTTGEN, the config's variants, and its scan over chi."""
+    def measure(self, sample_chi: float, nominal: Mapping[str, Measured]) -> dict[str, Measured]:
+        """MTGEN, MTTGEN, the config's variants, and its scan over chi.
+
+        The ``nominal`` results, if there are any yet, speed up the search. It stays exact.
+        """
         measured = {}
         for name, variant in (STANDARD | self._config.variants).items():
-            value, status = compute(self._posed(variant, variant.chi_given(sample_chi)))
-            measured[name] = self._for_all_events(value[:, 0], status[:, 0])
+            problem = self._posed(variant, variant.chi_given(sample_chi))
+            best_split = nominal[name].best_split if nominal else None
+            if best_split is None:
+                best_split = np.zeros(len(self._selected), np.int64)
+                (value, status), best_split[self._rows] = compute_and_guess(problem)
+            else:
+                value, status = compute(problem, best_split[self._rows])
+            own = self._for_all_events(value[:, 0], status[:, 0])
+            measured[name] = replace(own, best_split=best_split)
         if self._config.chi_scan:
             problem = self._posed(STANDARD["mtgen"], self._config.chi_scan, scan=True)
             measured[CHI_SCAN] = self._for_all_events(*compute(problem))
