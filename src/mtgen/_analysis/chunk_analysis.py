@@ -95,6 +95,7 @@ class ChunkAnalysis:
         refuse_undeclared_data(record, own, sample, good_lumis)
         self._good_lumis = good_lumis if self._is_data else None
         self._samples = split_samples(record, config, sample, hooks.n_events)
+        self._needs_dphi = hooks.take_values or own.uses("min_dphi")
         self._cuts = EventCuts(record, hooks.n_events, self._good_lumis)
         self._states = FinalStates(record, self._config, self._choices, hooks)
 
@@ -129,7 +130,7 @@ class ChunkAnalysis:
 
     def _analyse(self, variation: str, state: FinalState, weight: Floats) -> _Analysed:
         config, hooks = self._config, self._hooks
-        values = state.quantities()
+        values = state.quantities(self._needs_dphi)
         rows = cutflow.apply_cuts(
             state.finite & np.isfinite(weight),
             self._cuts.masks(config.selection, values),
@@ -179,7 +180,8 @@ class ChunkAnalysis:
     def _fill_nominal_jets(self, histograms: Histograms) -> dict[str, Mask]:
         """With every weight. Returns the cutflow's rows for weights that are not finite."""
         nominal, names = self._nominal, [NOMINAL, *self._weights.variations]
-        located, lost = self._locate(histograms, nominal), {}
+        located = self._locate(histograms, nominal)
+        lost: dict[str, Mask] = {}
         for start in range(0, len(names), _WEIGHTS_AT_ONCE):
             weights = {
                 name: self._weights.nominal if name == NOMINAL else self._weights.varied(name)

@@ -1,7 +1,5 @@
 """F and the missing momentum of each event, in each variation of the jets."""
 
-from collections import ChainMap
-from collections.abc import MutableMapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,10 +14,10 @@ from mtgen._config.config import Config
 from mtgen._errors import ConfigError
 from mtgen._io.record import EventRecord
 from mtgen._objects.corrections import CorrectedJets, Missing
-from mtgen._objects.flat import POLAR, Floats, LazyColumn, LazyColumns, Mask, Objects, side_by_side
+from mtgen._objects.flat import POLAR, Floats, Mask, Objects, side_by_side
 from mtgen._variables.flattening import as_numpy
 
-Quantities = MutableMapping[str, NDArray[Any]]
+Quantities = dict[str, NDArray[Any]]
 """What cuts and histograms may use, with a value for each event."""
 
 _AXES = ("px", "py", "pz")
@@ -42,12 +40,12 @@ class FinalState:
     finite: Mask
     """The events in which no momentum is NaN or infinite."""
 
-    def quantities(self) -> Quantities:
-        """What is known of each event before the search."""
+    def quantities(self, with_dphi: bool) -> Quantities:
+        """What is known of each event before the search. min_dphi costs more than all the rest."""
         objects, jets = self.objects, self.jets
         met, ht = np.hypot(self.met["px"], self.met["py"]), jets.per_event(jets["pt"])
         is_only_jets = objects["pt"] is jets["pt"]
-        values: dict[str, NDArray[Any]] = {
+        values: Quantities = {
             "n_jets": jets.counts - jets.count(jets.broken("pt")),
             "n_objects": objects.counts,
             "ht": ht,
@@ -59,10 +57,11 @@ class FinalState:
             values |= leptons | {"n_leptons": np.sum(list(leptons.values()), axis=0)}
         if "is_b" in jets.columns:
             values["n_b_jets"] = jets.count(np.flatnonzero(jets["is_b"]))
-        # This one sorts the jets, so it waits until it is asked for.
-        on_demand: Any = LazyColumns({"min_dphi": LazyColumn(np.float64, self._least_dphi)})
-        return ChainMap(values, on_demand)
+        if with_dphi:
+            values["min_dphi"] = self._least_dphi()
+        return values
 
+    @np.errstate(invalid="ignore")
     def _least_dphi(self) -> Floats:
         """π where there is no jet, so that such an event passes any lower bound."""
         leading = self.jets.leading(_JETS_FOR_DPHI)

@@ -40,6 +40,11 @@ class Hooks:
         self._events = events
         self._last_records: tuple[Objects, ak.Array] | None = None
 
+    @property
+    def take_values(self) -> bool:
+        """Whether any of them is given the quantities of the events."""
+        return "select_regions" in self.overridden or "extra_histograms" in self.overridden
+
     def select_objects(self, kind: str, candidates: Objects, labels: Sequence[str]) -> Objects:
         if "select_objects" not in self.overridden:
             return candidates
