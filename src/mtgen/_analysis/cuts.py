@@ -76,7 +76,7 @@ class Regions(Mapping[str, Mask]):
             rows = np.flatnonzero(own)
             found = np.bitwise_count(words[rows] & own[rows, np.newaxis]).sum(axis=0)
             others = np.flatnonzero(found)
-            shared[name] = dict(zip(names[others], found[others].tolist(), strict=True))
+            shared[name] = dict(zip(names[others].tolist(), found[others].tolist(), strict=True))
         return shared
 
 

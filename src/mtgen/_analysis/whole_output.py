@@ -17,7 +17,7 @@ from mtgen._config.variations import NOMINAL
 Outputs = Mapping[str, Mapping[str, Any]]
 
 # No scale or PDF variation changes a rate by more than this factor.
-_FAR = 2.0
+_LARGEST_RATIO = 2.0
 _ROWS_OF_LOSSES = (DROPPED, "not_finite")
 _LIKE_A_SCALE_FACTOR = re.compile(r"(?i)^pu_?weight|pile_?up|prefir|btag|(^|_)sf($|_)")
 
@@ -48,7 +48,7 @@ def mixed_choices(config: Config, outputs: Outputs) -> list[str]:
 
 def doubts(config: Config, outputs: Outputs) -> list[str]:
     """Warnings that only the sums over whole samples can give."""
-    return _masks_that_pass_nothing(outputs) + doubtful_weights(config, outputs)
+    return _masks_that_pass_nothing(outputs) + _doubtful_weights(config, outputs)
 
 
 def _masks_that_pass_nothing(outputs: Outputs) -> list[str]:
@@ -65,16 +65,19 @@ def _masks_that_pass_nothing(outputs: Outputs) -> list[str]:
     return warnings
 
 
-def doubtful_weights(config: Config, outputs: Outputs) -> list[str]:
+def _doubtful_weights(config: Config, outputs: Outputs) -> list[str]:
     """A scale factor that is listed as a whole weight takes the place of the generator's."""
+    if not config.variations.weights:
+        return []
+    totals = {name: _totals(x["n_jets"]) for name, x in outputs.items() if "n_jets" in x}
     warnings = []
     for name, branch in config.variations.named_weights.items():
         signs = ["is named like a scale factor"] if _LIKE_A_SCALE_FACTOR.search(branch) else []
-        for dataset, output in outputs.items():
-            if output.get("events_filled") and name in _variations_of(output.get("n_jets")):
-                nominal, varied = (_total(output["n_jets"], each) for each in (NOMINAL, name))
-                if nominal and not 1 / _FAR < varied / nominal < _FAR:
-                    signs.append(f"sums to {varied / nominal:.3g} of the nominal in {dataset!r}")
+        for dataset, own in totals.items():
+            if name in own and own[NOMINAL]:
+                ratio = own[name] / own[NOMINAL]
+                if not 1 / _LARGEST_RATIO < ratio < _LARGEST_RATIO:
+                    signs.append(f"sums to {ratio:.3g} of the nominal in {dataset!r}")
         if signs:
             warnings.append(
                 f"variations.weights: {branch} {' and '.join(signs[:2])}. These weights replace "
@@ -89,11 +92,13 @@ def _variations_of(histogram: Any) -> list[str]:
     return []
 
 
-def _total(histogram: Any, variation: str) -> float:
-    """The sum of weights in the inclusive region, which is the first."""
+def _totals(histogram: Any) -> dict[str, float]:
+    """Each variation's sum of weights in the inclusive region, which is the first."""
+    if not (variations := _variations_of(histogram)):
+        return {}
     values = histogram.values(flow=True)
     inclusive = values[0] if "region" in histogram.axes.name else values
-    return float(inclusive[histogram.axes["variation"].index(variation)].sum())
+    return dict(zip(variations, inclusive.sum(axis=1).tolist(), strict=False))
 
 
 def fill_data_variations(
