@@ -160,7 +160,7 @@ def by_hand(options, _):
 
 def memory(options, path):
     """Each line has ten times as much of one thing as the first."""
-    chunk = min(CHUNK, options.events) // 5
+    chunk = max(options.events // 50, 1)
     many_regions = {
         f"{name}_{step}": cuts | {"ht": {"min": 50 * step}}
         for name, cuts in analysis.REGIONS.items()
