@@ -79,8 +79,7 @@ class Morph:
         details = self._fine.features(nominal) + self._correction(self._fine)
         self._details = self._coefficients(details, self._fine)
         self._log_rates = np.log1p([process.rates.get(name, 0.0) for name in nuisances])
-        self.split: list[int] = []
-        self._shifted, self._parts = self._shifts(nuisances, alternatives)
+        self.split, self._shifted, self._parts = self._shifts(nuisances, alternatives)
 
     def smoothly(
         self, masses: Floats, pulls: Floats, placement: Placement
@@ -161,8 +160,8 @@ class Morph:
 
     def _shifts(
         self, nuisances: Sequence[str], alternatives: frozenset[str]
-    ) -> tuple[list[int], Floats]:
-        """The pulls that change this process, and the coefficients of their odd and even parts."""
+    ) -> tuple[list[int], list[int], Floats]:
+        """``split``, the pulls that change this process, and their parts' coefficients."""
         process = self.process
         coding = ShiftCoding(
             self.grid, self.smooth, process.nominal, self._features, process.floats
@@ -170,6 +169,7 @@ class Morph:
         slopes = self._local_slopes(self._coefficients(self._features, self.smooth))
         corrected_slopes = self._local_slopes(self._nominal)
         changes: dict[int, Floats] = {}
+        split: list[int] = []
         for index, name in enumerate(nuisances):
             if name not in process.shifts:
                 continue
@@ -179,8 +179,8 @@ class Morph:
             mass_like = np.einsum("spm,smf->spf", mass_shifts, corrected_slopes)
             if is_degenerate and name not in alternatives:
                 changes[index] = mass_like
-                changes[len(nuisances) + len(self.split)] = rest
-                self.split.append(index)
+                changes[len(nuisances) + len(split)] = rest
+                split.append(index)
             else:
                 changes[index] = mass_like + rest
         coefficients = [
@@ -189,7 +189,8 @@ class Morph:
             for p in parts.transpose(1, 0, 2)
         ]
         rows, features = self._nominal.shape
-        return list(changes), np.reshape(coefficients, (len(coefficients), rows, features + 1))
+        shape = len(coefficients), rows, features + 1
+        return split, list(changes), np.reshape(coefficients, shape)
 
     def _local_slopes(self, coefficients: Floats) -> Floats:
         """Samples by masses by features, and a last feature of zero for the rate."""
