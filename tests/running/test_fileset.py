@@ -57,3 +57,5 @@ def test_files_of_one_point_each_are_a_scan_too(tmp_path):
     assert check_files("a", Sample(), files[:1]) == []
     (warning,) = check_files("a", Sample(), files)
     assert '`scan: "GenModel_T1_{mass}_{invisible_mass}"`' in warning
+    with pytest.raises(ConfigError, match=r"is a signal scan.*give it `scan: "):
+        check_files("a", Sample(sum_of_weights="runs"), files[:1])

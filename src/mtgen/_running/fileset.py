@@ -44,15 +44,27 @@ def check_files(name: str, sample: Sample, files: Sequence[FileInfo]) -> list[st
             f"sample {name!r} mixes weighted events ({weighted[True]}) with events of "
             f"weight 1 ({weighted[False]}). They likely belong in separate samples."
         )
-    points = list(dict.fromkeys(flag for file in files for flag in file.points))
-    if len(points) > 1 and not (sample.scan or sample.point or sample.is_data):
-        pattern = next(iter(patterns_of(points)), "GenModel_NAME_{mass}_{invisible_mass}")
-        warnings.append(
-            f"sample {name!r} mixes {len(points)} mass points, such as {points[0]}, and is "
-            "normalised by the weights of them all. For a sample a point, give it "
-            f'`scan: "{pattern}"`.'
-        )
+    if not (sample.scan or sample.point or sample.is_data):
+        warnings += _undeclared_scan(name, sample, files)
     return warnings
+
+
+def _undeclared_scan(name: str, sample: Sample, files: Sequence[FileInfo]) -> list[str]:
+    points = list(dict.fromkeys(flag for file in files for flag in file.points))
+    pattern = next(iter(patterns_of(points)), "GenModel_NAME_{mass}_{invisible_mass}")
+    remedy = f'For a sample a point, give it `scan: "{pattern}"`.'
+    by_point = [file for file in files if file.points and file.runs_sum_of_weights is None]
+    if by_point and sample.sum_of_weights == "runs":
+        raise ConfigError(
+            f"samples.{name}.sum_of_weights: {by_point[0].path} is a signal scan, with no sum of "
+            f"weights for the whole sample. {remedy}"
+        )
+    if len(points) < 2:
+        return []
+    return [
+        f"sample {name!r} mixes {len(points)} mass points, such as {points[0]}, and is "
+        f"normalised by the weights of them all. {remedy}"
+    ]
 
 
 def _refuse_copies(name: str, sample: Sample, files: Sequence[FileInfo]) -> None:
