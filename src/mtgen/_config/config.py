@@ -1,14 +1,13 @@
 """The validated config: one description of a run, from a file, from flags or from Python."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Mapping
-from math import fsum, prod
+from math import fsum
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from mtgen._config import points
+from mtgen._config import consistency, points
 from mtgen._config.detector import Detector, OptionalDetector
 from mtgen._config.document import KeyPath
 from mtgen._config.fields import (
@@ -33,19 +32,14 @@ from mtgen._config.samples import Sample
 from mtgen._config.scan import matching_flags
 from mtgen._config.selection import (
     CUTS_BY_ERA,
-    EVENT_QUANTITIES,
-    INCLUSIVE,
-    CutKinds,
     Cuts,
-    check_quantity,
 )
 from mtgen._config.variants import Variant
 from mtgen._config.variations import NOMINAL, Fraction, ScaleFactors, Variations
-from mtgen._errors import ConfigError, InputError
-from mtgen._variables.options import Engine, check_options
+from mtgen._errors import ConfigError
+from mtgen._variables.options import Engine
 
 FORMAT_VERSION = 1
-MAX_CELLS = 20_000_000
 
 Met = Literal["auto", "measured", "balanced"]
 
@@ -165,74 +159,11 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> "Config":
-        self._check_quantities()
-        self._check_names()
-        for config in [*map(self.for_sample, self.samples)] or [self]:
-            config._check_counted_objects()
-            if config.jets.source != "auto":
-                config.check_source(config.jets.source)
-        self._check_search_options()
-        cells = self.binning.size * (3 + len(self.variants) + len(self.chi_scan or ()))
-        cells += sum(prod(axis.size for axis in own.binning) for own in self.histograms.values())
-        if cells * (len(self.regions) + 1) * (len(self.variation_names) + 2) > MAX_CELLS:
-            raise ValueError(
-                f"the histograms would have over {MAX_CELLS:,} bins. Lower binning.bins, "
-                "or take fewer regions, variations, variants or chi_scan values"
-            )
-        return self
-
-    def _check_quantities(self) -> None:
-        known = (*EVENT_QUANTITIES, "mtgen", "mttgen", *self.variants)
-        kinds = list(CutKinds.model_fields)
-        for key in self.selection:
-            check_quantity("selection", key, list(EVENT_QUANTITIES), kinds)
-        for name, sample in self.samples.items():
-            for key in sample.selection:
-                check_quantity(f"samples.{name}.selection", key, list(EVENT_QUANTITIES), kinds)
-        for name, cuts in self.regions.items():
-            if "lumi_mask" in cuts:
-                raise ValueError(f"regions.{name}.lumi_mask: the mask belongs under selection")
-            for key in cuts:
-                check_quantity(f"regions.{name}", key, known, kinds)
         for name, histogram in self.histograms.items():
             if histogram.of not in ((), (name,)):
                 check_histogram_name(name)
-                if name in known:
-                    raise ValueError(f"histograms.{name}: this is another quantity's name")
-            for quantity in histogram.of or (name,):
-                check_quantity("histograms", quantity, (*known, "meff_half"))
-
-    def _check_names(self) -> None:
-        if INCLUSIVE in self.regions:
-            raise ValueError(f"regions.{INCLUSIVE} is always there, with no cuts. Rename yours")
-        for name, sample in self.samples.items():
-            if sample.detector is True and not self.detector:
-                raise ValueError(f"samples.{name}.detector: say which, such as cms or atlas")
-        grouped = [sample for group in self.groups.values() for sample in group.samples]
-        for what, names in (("variations named", self.variation_names), ("groups with", grouped)):
-            if twice := [name for name, count in Counter(names).items() if count > 1]:
-                raise ValueError(f"there would be two {what} {twice[0]!r}. Remove one")
-
-    def _check_counted_objects(self) -> None:
-        """A count of what is never looked for would be 0 in every event."""
-        tags = "jets: {btag: {branch: NAME, min: SCORE}}`, or for generated events `detector: cms"
-        for name, found, remedy in (
-            ("n_b_jets", self.has_b_tags, tags),
-            ("only_b", self.has_b_tags, tags),
-            ("n_electrons", self.electrons, "electrons: {include: false}"),
-            ("n_muons", self.muons, "muons: {include: false}"),
-            ("n_leptons", self.electrons or self.muons, "muons: {include: false}` or `electrons"),
-        ):
-            if not found and (self.jets.only_b if name == "only_b" else self.uses(name)):
-                raise ValueError(f"{name} needs to know which objects count. Add `{remedy}`")
-
-    def _check_search_options(self) -> None:
-        check_options("mtgen", engine=self.engine, budget=self.budget)
-        for name, variant in self.variants.items():
-            try:
-                check_options(variant.variable, **variant.options(self.engine, self.budget))
-            except InputError as error:
-                raise ValueError(f"variants.{name}: {error}") from None
+        consistency.check_keys(self)
+        return self
 
     def given(self) -> dict[str, Any]:
         """The keys that were set, with none of the defaults."""
@@ -292,25 +223,7 @@ class Config(Section):
 
     def check_source(self, source: str) -> None:
         """Refuse what cannot be done with jets from this source."""
-        if source == "stored" and self.uses_history:
-            raise ConfigError(
-                "history needs generator particles. Set jets.source to cluster or particles."
-            )
-        for key in STORED_JET_KEYS:
-            if source != "stored" and getattr(self.jets, key):
-                raise ConfigError(f"jets.{key} is for stored jets, and jets.source is {source}.")
-        for quantity, variant in self.quantum_numbers.items():
-            electrons, muons = (cuts and cuts.include for cuts in (self.electrons, self.muons))
-            carriers, remedy = {
-                "b_tags": (self.has_b_tags, "Give jets.btag for stored jets, or a detector"),
-                "electron_number": (electrons, "Turn on electrons"),
-                "muon_number": (muons, "Turn on muons"),
-            }.get(quantity, (electrons or muons, "Turn on electrons or muons"))
-            if not carriers and source != "particles":
-                raise ConfigError(
-                    f"variants.{variant}: no object in F carries {quantity}. "
-                    f"{remedy}, or set jets.source to particles."
-                )
+        consistency.check_source(self, source)
 
     def for_sample(self, sample: str) -> "Config":
         """As it applies to one sample: with its own keys, and with nothing left by era."""

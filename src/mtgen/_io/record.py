@@ -1,6 +1,7 @@
 """The one event record that every format becomes."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import awkward as ak
@@ -26,7 +27,13 @@ from mtgen._io.momenta import (
     zip_objects,
 )
 from mtgen._io.values import one_per_event
-from mtgen._io.weights import misnamed_shower_weight, read_nominal, read_number, read_variation
+from mtgen._io.weights import (
+    misnamed_shower_weight,
+    read_flag,
+    read_nominal,
+    read_number,
+    read_variation,
+)
 
 
 class _Species(NamedTuple):
@@ -185,10 +192,12 @@ class EventRecord:
         ``name`` asks for a variation, as a whole weight and never a ratio: a named weight of
         HepMC or LHE, a branch, or an element such as ``LHEScaleWeight[8]``.
         """
-        nominal = self.layout.weight
-        if name:
-            return read_variation(self._columns, name, nominal)
-        return None if nominal is None else read_nominal(self._columns, nominal)
+        return read_variation(self._columns, name, self._nominal) if name else self._nominal
+
+    @cached_property
+    def _nominal(self) -> ak.Array | None:
+        name = self.layout.weight
+        return None if name is None else read_nominal(self._columns, name)
 
     def check_direction(self, variation: str, branch: str) -> None:
         """Add a notice if the file describes this weight otherwise than the variation's name."""
@@ -209,12 +218,7 @@ class EventRecord:
 
     def flag(self, branch: str) -> NDArray[np.bool_]:
         """Whether a branch with one value an event is above 0, as a trigger's is when it fired."""
-        if branch in self._columns:
-            layout = self._columns[branch].layout
-            if layout.is_numpy and layout.purelist_depth == 1 and layout.backend.name == "cpu":
-                return np.asarray(layout.data) > 0
-        values = ak.typetracer.length_zero_if_typetracer(self.number(branch))
-        return np.asarray(ak.to_numpy(values) > 0)
+        return read_flag(self._columns, branch)
 
     def identifiers(self) -> dict[str, ak.Array]:
         """Those of the run, luminosity block and event numbers that the file has."""

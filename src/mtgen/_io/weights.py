@@ -1,15 +1,17 @@
-"""Event weights, by their name or their branch."""
+"""Branches with one number an event: weights, by their name or their branch, and flags."""
 
 from __future__ import annotations
 
 import re
 
 import awkward as ak
+import numpy as np
+from numpy.typing import NDArray
 
 from mtgen._errors import ConfigError
 from mtgen._io.columns import Columns
 from mtgen._io.layout import NAMED_WEIGHTS
-from mtgen._io.values import any_true, one_per_event
+from mtgen._io.values import any_true, is_plain_list, one_per_event
 
 # NanoAOD stores these as ratios to the nominal weight.
 _RATIOS = ("LHEScaleWeight", "LHEPdfWeight", "LHEReweightingWeight", "PSWeight")
@@ -39,12 +41,22 @@ def read_nominal(columns: Columns, name: str) -> ak.Array:
     return weight
 
 
-def read_variation(columns: Columns, name: str, nominal: str | None) -> ak.Array:
+def read_variation(columns: Columns, name: str, nominal: ak.Array | None) -> ak.Array:
     """A whole event weight. Where the file stores a ratio, that multiplies the nominal weight."""
     weight = read_number(columns, require_weight(columns, name))
-    if name.startswith(_RATIOS) and nominal is not None:
-        return weight * read_nominal(columns, nominal)
-    return weight
+    if not name.startswith(_RATIOS) or nominal is None:
+        return weight
+    if _is_flat(weight.layout) and _is_flat(nominal.layout):
+        # There may be hundreds, and awkward's own product costs a millisecond each.
+        product = np.asarray(weight.layout.data) * np.asarray(nominal.layout.data)
+        return ak.Array(ak.contents.NumpyArray(product))
+    return weight * nominal
+
+
+def _is_flat(layout: ak.contents.Content) -> bool:
+    """Whether it is plain numbers in memory, and no stand-in of dask's."""
+    is_numbers = layout.is_numpy and layout.purelist_depth == 1 and not layout.parameters
+    return bool(is_numbers and layout.backend.name == "cpu")
 
 
 def misnamed_shower_weight(columns: Columns, variation: str, name: str) -> list[str]:
@@ -73,11 +85,31 @@ def read_number(columns: Columns, name: str) -> ak.Array:
     """One float64 an event from a branch, or from one element of it: ``PSWeight[2]``."""
     branch, index = _branch_and_index(columns, name)
     values = columns[branch]
-    if index is not None:
-        if values.ndim != 2 or any_true(ak.num(values) <= index):
-            raise ConfigError(
-                f"{columns.file}: not every event has an element {index} in {branch}. "
-                "Elements count from 0."
-            )
-        values = values[:, index]
+    if index is not None and (values := _element(values, index)) is None:
+        raise ConfigError(
+            f"{columns.file}: not every event has an element {index} in {branch}. "
+            "Elements count from 0."
+        )
     return one_per_event(values, branch, columns.file)
+
+
+def _element(values: ak.Array, index: int) -> ak.Array | None:
+    """One element of each event's list, or None if some list is too short."""
+    lists = values.layout
+    if is_plain_list(lists) and _is_flat(lists.content):
+        offsets = np.asarray(lists.offsets.data)
+        places = offsets[:-1] + index
+        if np.any(places >= offsets[1:]):
+            return None
+        return ak.Array(ak.contents.NumpyArray(np.asarray(lists.content.data)[places]))
+    if values.ndim != 2 or any_true(ak.num(values) <= index):
+        return None
+    return values[:, index]
+
+
+def read_flag(columns: Columns, name: str) -> NDArray[np.bool_]:
+    """Whether a branch with one value an event is above 0, as a trigger's is when it fired."""
+    if name in columns and _is_flat(layout := columns[name].layout):
+        return np.asarray(layout.data) > 0
+    values = ak.typetracer.length_zero_if_typetracer(read_number(columns, name))
+    return np.asarray(ak.to_numpy(values) > 0)
