@@ -10,11 +10,12 @@ from mtgen._running.task_sums import Total, pack_sums
 def output(rng):
     """Histograms with fixed axes, with axes that grow differently, and without variances."""
     x, weight = rng.normal(size=20), rng.integers(-2, 9, 20) / 4
-    fixed = hist.Hist.new.Reg(4, -1, 1, name="x", label="X").Weight(label="Fixed")
+    axes = hist.Hist.new.Reg(4, -1, 1, name="x", label="X").StrCat(["a", "b"], name="kind")
+    fixed = axes.Weight(label="Fixed")
     growing = hist.Hist.new.IntCat([], name="run", growth=True).Weight()
     return {
         "events_read": 20,
-        "fixed": fixed.fill(x, weight=weight),
+        "fixed": fixed.fill(x, rng.choice(["a", "b", "other"], 20), weight=weight),
         "cutflow": {f"row {rng.integers(3)}": 1},
         "growing": growing.fill(np.full(20, rng.integers(3)), weight=weight),
         "counts": hist.Hist.new.Reg(4, -1, 1).Int64().fill(x),

@@ -19,11 +19,12 @@ import numpy as np
 from mtgen._analysis.provenance import fingerprint
 from mtgen._config.config import Config
 from mtgen._errors import FileError
-from mtgen._results.archive import FORMAT_VERSION, check_format_version, read_bytes, unpack
+from mtgen._results.archive import FORMAT_VERSION, check_format_version, read_bytes
 from mtgen._results.folder import write_atomically
 from mtgen._results.summarising import package_versions
 from mtgen._running.plan import Piece
 from mtgen._running.same_code import source_digest
+from mtgen._running.task_sums import unpack_sums
 from mtgen._running.worker import Analysed
 
 # Two machines, or two engines, may differ in the last digits.
@@ -48,7 +49,7 @@ class Checkpoint:
         return read_bytes(self.path).partition(b"\n")[2]
 
     def agrees_with(self, again: Analysed) -> bool:
-        return _are_close(unpack(self.sums(), self.path), unpack(again.sums, self.path))
+        return _are_close(unpack_sums(self.sums(), self.path), unpack_sums(again.sums, self.path))
 
 
 class Checkpoints:

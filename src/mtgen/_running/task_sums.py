@@ -5,35 +5,49 @@ histogram costs far more than adding its bins. So histograms with the same axes 
 and are added as arrays.
 """
 
-from collections.abc import Mapping
+import math
+import struct
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import hist
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from mtgen._results.archive import pack, unpack
 from mtgen._results.result import Output, add
 
+# The bytes are these two sizes, an archive of all but the bins, and the compressed bins.
+_SIZES = struct.Struct("<QQ")
+# With many variations, the archive's own compression would be a tenth of a task.
+_CODEC = "zstd"
+_BIN = np.dtype([("value", "<f8"), ("variance", "<f8")])
+
 
 @dataclass
 class _Alike:
-    """One histogram of several samples, in all of which it has the same axes."""
+    """One histogram of several samples, in all of which it has the same axes and labels."""
 
-    model: "hist.Hist[Any]"
-    """Only its axes and labels count."""
-    bins: dict[str, NDArray[np.float64]] = field(default_factory=dict)
-    """Each sample's values and variances."""
+    axes: tuple[Any, ...]
+    labels: dict[str, Any]
+    bins: dict[str, NDArray[np.float64]] = field(default_factory=dict, compare=False)
+    """Each sample's values and variances, flat, in the order in which hist keeps them."""
 
-    def fits(self, other: "hist.Hist[Any]") -> bool:
-        return bool(other.axes == self.model.axes and vars(other) == vars(self.model))
+    @classmethod
+    def like(cls, histogram: "hist.Hist[Any]") -> "_Alike":
+        labels = {key: value for key, value in vars(histogram).items() if key[0] not in "_@"}
+        return cls(tuple(histogram.axes), labels)
 
-    def histogram(self, sample: str) -> "hist.Hist[Any]":
-        histogram = self.model.copy()
-        view: Any = histogram.view(flow=True)
-        view["value"], view["variance"] = self.bins[sample]
-        return histogram
+    def histograms(self) -> Iterator[tuple[str, "hist.Hist[Any]"]]:
+        empty: Any = hist.Hist(*self.axes, storage=hist.storage.Weight())
+        vars(empty).update(self.labels)
+        for sample, bins in self.bins.items():
+            histogram = empty.copy()
+            view = np.asarray(histogram.view(flow=True))
+            view[...] = bins.view(_BIN).reshape(view.shape, order="F")
+            yield sample, histogram
 
 
 def pack_sums(outputs: Mapping[str, Output]) -> bytes:
@@ -42,19 +56,34 @@ def pack_sums(outputs: Mapping[str, Output]) -> bytes:
     for sample, output in outputs.items():
         for key, value in output.items():
             is_weighted = isinstance(value, hist.Hist) and value.storage_type is hist.storage.Weight
-            if is_weighted and key not in alike:
-                alike[key] = _Alike(value.copy().reset())
-            if is_weighted and alike[key].fits(value):
-                view = np.asarray(value.view(flow=True))
-                alike[key].bins[sample] = np.stack([view["value"], view["variance"]])
+            if is_weighted and alike.setdefault(key, own := _Alike.like(value)) == own:
+                view = np.asarray(value.view(flow=True), _BIN)
+                alike[key].bins[sample] = view.ravel(order="F").view("<f8")
             else:
                 rest[sample][key] = value
     stacks = {
-        key: {"model": own.model, "samples": list(own.bins), "bins": np.stack([*own.bins.values()])}
-        for key, own in alike.items()
+        # The archive can store an axis only as that of a histogram.
+        key: {"axes": list(map(hist.Hist, x.axes)), "labels": x.labels, "samples": list(x.bins)}
+        for key, x in alike.items()
     }
     keys = dict.fromkeys(key for output in outputs.values() for key in output)
-    return pack({"keys": list(keys), "stacks": stacks, "rest": rest})
+    archive = pack({"keys": list(keys), "stacks": stacks, "rest": rest})
+    bins = b"".join(own.data for x in alike.values() for own in x.bins.values())
+    compressed: bytes = pa.compress(bins, _CODEC, asbytes=True)
+    return _SIZES.pack(len(archive), len(bins)) + archive + compressed
+
+
+def unpack_sums(packed: bytes, name: object) -> dict[str, Any]:
+    """The parts as they were packed. ``name`` says where the bytes came from, for errors."""
+    archive_size, bins_size = _SIZES.unpack_from(packed)
+    body = packed[_SIZES.size :]
+    parts = unpack(body[:archive_size], name)
+    bins = np.frombuffer(pa.decompress(body[archive_size:], bins_size, _CODEC), "<f8")
+    for stack in parts["stacks"].values():
+        size = len(_BIN) * math.prod(holder.size for holder in stack["axes"])
+        own, bins = np.split(bins, [len(stack["samples"]) * size])
+        stack["bins"] = own.reshape(len(stack["samples"]), size)
+    return parts
 
 
 class Total:
@@ -66,14 +95,14 @@ class Total:
         self._keys: dict[str, None] = {}
 
     def add(self, packed: bytes, name: object) -> None:
-        """``name`` says where the bytes came from, for errors."""
-        part = unpack(packed, name)
+        part = unpack_sums(packed, name)
         self._keys |= dict.fromkeys(part["keys"])
         self._outputs = add(self._outputs, part["rest"])
         for key, stack in part["stacks"].items():
-            if key in self._alike and not self._alike[key].fits(stack["model"]):
+            alike = _Alike(tuple(holder.axes[0] for holder in stack["axes"]), stack["labels"])
+            if self._alike.get(key, alike) != alike:
                 self._add_as_histograms(key)  # An axis has grown, which hist knows how to add.
-            total = self._alike.setdefault(key, _Alike(stack["model"])).bins
+            total = self._alike.setdefault(key, alike).bins
             for sample, bins in zip(stack["samples"], stack["bins"], strict=True):
                 total[sample] = total.get(sample, 0.0) + bins
 
@@ -86,7 +115,6 @@ class Total:
         }
 
     def _add_as_histograms(self, key: str) -> None:
-        alike = self._alike.pop(key)
-        for sample in alike.bins:
-            output, histogram = self._outputs[sample], alike.histogram(sample)
+        for sample, histogram in self._alike.pop(key).histograms():
+            output = self._outputs[sample]
             output[key] = output[key] + histogram if key in output else histogram
