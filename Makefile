@@ -66,6 +66,7 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/kernel.py
 	$(BIN)/python benchmarks/startup.py
 	$(BIN)/python benchmarks/whole_run.py --folder output/benchmarks/whole_run
+	$(BIN)/python benchmarks/systematics.py --folder output/benchmarks/whole_run
 	$(BIN)/python benchmarks/limits.py
 
 # For other events with the same branches: make top-mass FILE=other.root
