@@ -166,23 +166,16 @@ def _affordable(
     """Every unplaced object adds at least its cheaper cost. Is there room left for its dearer?"""
     a, b = side_sum(work, node, A, event.chi_a), side_sum(work, node, B, event.chi_b)
     blocks = range(first(free) & -WIDTH, event.size, WIDTH)
-    row_a, row_b = costs(node, A), costs(node, B)
-    unavoidable = like(load_lanes(work.nodes, row_a), 0.0)
+    unavoidable = like(load_lanes(work.nodes, 0), 0.0)
     for block in blocks:
-        cost_a, cost_b = (
-            load_lanes(work.nodes, row_a + block),
-            load_lanes(work.nodes, row_b + block),
-        )
+        cost_a, cost_b = _costs_in_block(work, node, block)
         unavoidable = unavoidable + where(from_bits(free >> block), smaller(cost_a, cost_b), 0.0)
     spare = highest(headroom_of(objective, a, b, event.missing, limit)) - total(unavoidable)
     if spare < 0.0:
         return 0, 0
     fit_a = fit_b = free
     for block in blocks:
-        cost_a, cost_b = (
-            load_lanes(work.nodes, row_a + block),
-            load_lanes(work.nodes, row_b + block),
-        )
+        cost_a, cost_b = _costs_in_block(work, node, block)
         fit_a &= ~(as_bits(cost_a > cost_b + spare) << block)
         fit_b &= ~(as_bits(cost_b > cost_a + spare) << block)
     return fit_a, fit_b
@@ -282,8 +275,14 @@ def _most_constrained(work: Workspace, node: int, candidates: int, count: int) -
 
 
 @formula
+def _costs_in_block(work: Workspace, node: int, block: int) -> tuple[Real, ...]:
+    """The mass² that each of eight objects would add to side a, and to side b."""
+    return tuple(load_lanes(work.nodes, costs(node, side) + block) for side in (A, B))
+
+
+@formula
 def _dearer_costs(work: Workspace, node: int, candidates: int, block: int) -> Real:
-    cost_a, cost_b = (load_lanes(work.nodes, costs(node, side) + block) for side in (A, B))
+    cost_a, cost_b = _costs_in_block(work, node, block)
     return where(from_bits(candidates >> block), larger(cost_a, cost_b), -1.0)
 
 

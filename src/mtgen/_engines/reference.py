@@ -57,7 +57,7 @@ def side_of(objects: tuple[Floats, ...], mask: Flags, chi: Floats) -> Side:
 
 
 def mt2_of_every_split(objective: Objective, batch: Batch) -> Floats:
-    """MTGEN is the minimum of this over its last axis, the splits."""
+    """MTGEN is the minimum of this over its last axis, the splits. ``value`` is MT2."""
     a = side_of(batch.objects, ~batch.on_b, batch.chi_a)
     b = side_of(batch.objects, batch.on_b, batch.chi_b)
     return np.where(batch.allowed, objective.value(a, b, batch.missing, complete=True), np.inf)

@@ -32,7 +32,10 @@ _per_thread = threading.local()
 def search(
     task: Task, budget: int = DEFAULT_BUDGET, threads: int = 1, guesses: Integers | None = None
 ) -> Minima:
-    """The best split of each event. None may be past the workspace's object limit."""
+    """The best split of each event. None may be past the workspace's object limit.
+
+    ``guesses`` has one for each event, as ``sweep.as_guesses`` makes them.
+    """
     _require_compiler("The search engine")
     run = _Search(task, budget, guesses)
     with _Threads(threads) as pool:
@@ -60,8 +63,8 @@ def flip(task: Task) -> Minima:
 def takes_sweep(task: Task, count: int) -> bool:
     """Whether events of this many objects go through the sweep, and not the tree."""
     is_plain = task.rules is None and task.invisibles.points == 1
-    has_invisibles = isinstance(task.objective, Transverse | Spatial)
-    return is_plain and has_invisibles and count <= sweep.MOST_OBJECTS
+    is_mt2 = isinstance(task.objective, Transverse | Spatial)
+    return is_plain and is_mt2 and count <= sweep.MOST_OBJECTS
 
 
 def is_compiled(task: Task) -> bool:

@@ -11,7 +11,7 @@ objects are sorted so that those three are the softest, and most families are th
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -36,6 +36,7 @@ _MOST_OF_ONE_EVENT = 48  # Splits on the shortlist at once.
 _WORD = 52  # Bits, of a set that is held in a float.
 
 # Where things start in Scratch.lanes, after the fields that each event's splits share.
+# _LIGHTEST is the split that is solved first, and _BEST is its value.
 _LIGHTEST, _BEST, _ENERGIES, _HEADS = 7, 8, 9, 11
 _WEIGHTS = _HEADS + 2**MOST_OBJECTS // _FAMILY
 _PROMISING = _WEIGHTS + 2**MOST_OBJECTS  # Which of Scratch.light pass both tests, as words.
@@ -283,7 +284,7 @@ def _add_if_light(scratch: Scratch, length: int, on_b: int, limit: Real) -> int:
     is_light = get(lanes, _WEIGHTS + on_b) < where(get(lanes, _LIGHTEST) == on_b, -1.0, limit)
     put(lanes, _WEIGHTS + on_b, where(is_light, 1.0, 0.0))
     scratch.light[length] = on_b
-    return length + where(any_lane(is_light), 1, 0)
+    return length + cast(int, where(any_lane(is_light), 1, 0))
 
 
 @inlined

@@ -57,9 +57,9 @@ def _call_every_kernel() -> None:
         ("that with constraints", "lepton_collider", 1),
     ):
         print(f"Preparing {label}", flush=True)
-        options: dict[str, Any] = {"engine": "search", "min_per_side": min_per_side}
-        mtgen.solve(events, variable=variable, **options)
-        mtgen.chi_scan(events, None, [0.0, 50.0], variable=variable, **options)
+        options: dict[str, Any] = {"variable": variable, "min_per_side": min_per_side}
+        mtgen.solve(events, engine="search", **options)
+        mtgen.chi_scan(events, None, [0.0, 50.0], engine="search", **options)
     for label, function in (
         ("the flip search", mtgen.mtgen_flip),
         ("hemispheres", mtgen.mt2_hemispheres),
