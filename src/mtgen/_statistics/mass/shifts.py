@@ -4,6 +4,7 @@ A change has an odd part, (up - down) / 2, and an even one, (up + down) / 2. Its
 the logarithm of the rate.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -72,7 +73,7 @@ class ShiftCoding:
 
     def _change(self, sample: int, shifted: Counts, is_alternative: bool) -> Floats:
         ratio = float(shifted.values.sum() / self.nominal.values[sample].sum())
-        log_rate = 0.0 if self.floats else np.log(max(ratio, 1e-3))
+        log_rate = 0.0 if self.floats else math.log(max(ratio, 1e-3))
         change = self.coding.change(self.features[sample], self.coding.features(shifted[None])[0])
         if is_alternative:
             change = self._without_fluctuations(change, sample, float(shifted.events()))
@@ -89,8 +90,8 @@ class ShiftCoding:
         sizes = np.linalg.lstsq(white[1:].T, white[0], rcond=None)[0]
         rest = ((white[0] - sizes @ white[1:]) ** 2).sum()
         freedom = max(self.coding.freedom(self.features) - len(slopes), 1)
-        expected = freedom * (1 / max(events, 1) + 1 / self.nominal[sample].events())
-        kept = np.sqrt(max(1 - expected / max(rest, 1e-300), 0))
+        expected = freedom * (1 / max(events, 1) + 1 / float(self.nominal[sample].events()))
+        kept = math.sqrt(max(1 - expected / max(float(rest), 1e-300), 0))
         return np.asarray(kept * change + (1 - kept) * sizes @ slopes)
 
     def _spread(self, given: list[int], parts: Floats) -> Floats:
