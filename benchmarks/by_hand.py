@@ -4,6 +4,9 @@ It uses coffea's Weights and PackedSelection, hist, and the baseline: numpy mask
 splits, with the mt2 package.
 """
 
+import contextlib
+import io
+
 import awkward as ak
 import hist
 import numpy as np
@@ -92,4 +95,5 @@ class ByHand(ProcessorABC):
 
 def under_runner(path, processor):
     runner = Runner(IterativeExecutor(status=False), schema=BaseSchema, chunksize=100_000)
-    return runner({"sample": [str(path)]}, processor, treename="Events")["sample"]
+    with contextlib.redirect_stdout(io.StringIO()):  # its progress bars
+        return runner({"sample": [str(path)]}, processor, treename="Events")["sample"]

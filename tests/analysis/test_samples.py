@@ -220,3 +220,18 @@ def test_a_stored_momentum_does_not_pass_for_a_corrected_one():
     _, columns = analyse(delphes_like("Jet"), Doubled, met="balanced")
     _, plain = analyse(delphes_like("Jet"), met="balanced")
     np.testing.assert_allclose(columns["mtgen"], 2 * plain["mtgen"], rtol=1e-9, atol=1e-5)
+
+
+def test_the_mask_agrees_with_coffeas_on_the_edges_of_its_ranges(tmp_path):
+    from coffea.lumi_tools import LumiMask
+
+    ranges = {"99": [[1, 3], [4, 4], [9, 12]], "100": [[2, 2]], "101": [], "1000": [[20, 30]]}
+    path = tmp_path / "golden.json"
+    path.write_text(json.dumps({run: own for run, own in ranges.items() if own}))
+    runs, blocks = np.repeat([99, 100, 101, 1000], 30), np.tile(np.arange(1, 31), 4)
+    expected = LumiMask(str(path))(runs.astype(np.uint32), blocks.astype(np.uint32))
+    path.write_text(json.dumps(ranges))
+    keys = {"samples": {"events": {"is_data": True}}, "selection": {"lumi_mask": str(path)}}
+    _, columns = analyse(with_fields(run=runs, luminosityBlock=blocks), **keys)
+    assert expected.sum() == 20
+    assert columns["selected"].tolist() == expected.tolist()

@@ -73,7 +73,10 @@ class _Analysed:
 
 
 class ChunkAnalysis:
-    """Runs the config's analysis on one chunk of one sample."""
+    """Runs the config's analysis on one chunk of one sample.
+
+    Making it analyses the nominal jets. ``outputs`` adds the variations, and fills the histograms.
+    """
 
     def __init__(
         self,

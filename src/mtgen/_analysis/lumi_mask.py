@@ -1,14 +1,13 @@
 """The good luminosity blocks of a golden JSON file, and the data that it must apply to."""
 
-import base64
 import hashlib
 import json
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mtgen._config.config import Config
 from mtgen._config.document import parse_json
@@ -62,8 +61,21 @@ class GoodLumis:
                 f"selection.lumi_mask: {record.file} lacks the branches run and "
                 "luminosityBlock. Remove the mask, or is_data if this is simulation."
             )
-        runs, blocks = (as_numpy(found[x]).astype(np.uint32) for x in ("run", "luminosityBlock"))
-        return np.asarray(_mask(self.text)(runs, blocks))
+        certified = json.loads(self.text)
+        ranges = [(int(run), *blocks) for run, own in certified.items() for blocks in own]
+        runs, firsts, lasts = np.array(sorted(ranges), np.int64).reshape(-1, 3).T
+        # An event is inside a range if an odd number of the ranges' edges are not above it.
+        edges = np.column_stack([_position(runs, firsts), _position(runs, lasts) + 1]).ravel()
+        events = _position(as_numpy(found["run"]), as_numpy(found["luminosityBlock"]))
+        return np.asarray(np.searchsorted(edges, events, side="right") % 2 == 1)
+
+
+def _position(runs: NDArray[Any], blocks: NDArray[Any]) -> NDArray[np.uint64]:
+    """One number that rises with the run, and within it with the block.
+
+    coffea's LumiMask would give the same answers, after two seconds of compiling in each process.
+    """
+    return (runs.astype(np.uint64) << np.uint64(32)) + blocks.astype(np.uint64)
 
 
 def refuse_undeclared_data(
@@ -104,7 +116,7 @@ def _text_of(path: str) -> str:
 
 
 def _in_order(ranges: Any) -> list[list[int]]:
-    """coffea's search gives wrong answers for ranges that overlap or are not sorted."""
+    """Sorted, with ranges that overlap or touch joined, as the search needs them."""
     joined: list[list[int]] = []
     for first, last in sorted(ranges):
         if not (type(first) is type(last) is int and 1 <= first <= last <= _LARGEST):
@@ -114,10 +126,3 @@ def _in_order(ranges: Any) -> list[list[int]]:
         else:
             joined.append([first, last])
     return joined
-
-
-@lru_cache(maxsize=2)
-def _mask(text: str) -> Any:
-    from coffea.lumi_tools import LumiMask
-
-    return LumiMask(f"data:application/json;base64,{base64.b64encode(text.encode()).decode()}")
