@@ -80,7 +80,7 @@ def unpack_sums(packed: bytes, name: object) -> dict[str, Any]:
     parts = unpack(body[:archive_size], name)
     bins = np.frombuffer(pa.decompress(body[archive_size:], bins_size, _CODEC), "<f8")
     for stack in parts["stacks"].values():
-        size = len(_BIN) * math.prod(holder.size for holder in stack["axes"])
+        size = 2 * math.prod(holder.size for holder in stack["axes"])
         own, bins = np.split(bins, [len(stack["samples"]) * size])
         stack["bins"] = own.reshape(len(stack["samples"]), size)
     return parts
