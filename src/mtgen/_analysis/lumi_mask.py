@@ -75,7 +75,7 @@ def _position(runs: NDArray[Any], blocks: NDArray[Any]) -> NDArray[np.uint64]:
 
     coffea's LumiMask would give the same answers, after two seconds of compiling in each process.
     """
-    return (runs.astype(np.uint64) << np.uint64(32)) + blocks.astype(np.uint64)
+    return np.asarray((runs.astype(np.uint64) << np.uint64(32)) + blocks.astype(np.uint64))
 
 
 def refuse_undeclared_data(

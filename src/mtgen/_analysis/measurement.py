@@ -143,7 +143,8 @@ class Measurer:
 
 
 def _rule(rule: QuantumNumberRule, objects: Objects) -> QuantumNumber:
-    values = Column(_carried(rule.of, objects).astype(np.float64), None)
+    # The engines take flat columns too, which the public type leaves unsaid.
+    values: Any = Column(_carried(rule.of, objects).astype(np.float64), None)
     return QuantumNumber(values, **rule.model_dump(exclude={"of"}, exclude_none=True))
 
 
