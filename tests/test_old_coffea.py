@@ -23,6 +23,8 @@ RUN_THERE = (
     "tests/objects/test_clustering.py",
     "tests/io/test_real_files.py",
     "tests/cli/test_examples.py::test_the_demo_runs_in_any_folder",
+    # It expects what newer schemas make of Parquet and of one Delphes file.
+    "--deselect=tests/io/test_real_files.py::test_users_reach_every_branch",
 )
 
 
