@@ -58,7 +58,7 @@ def limit_figure(scan: MassScan, heading: Heading) -> Figure:
     figure, (axes,) = framed_figure()
     masses, theory = scan.masses, scan.cross_sections
     curves = {name: limits * theory for name, limits in scan.curves.items()}
-    has_limit = np.isfinite(curves["expected"])
+    has_limit = scan.has_limit
     is_alone = has_limit & ~np.append(has_limit[1:], False) & ~np.append(False, has_limit[:-1])
     bands = {}
     for sigmas, colour in ((2, _OUTER), (1, _INNER)):
@@ -96,7 +96,9 @@ def limit_figure(scan: MassScan, heading: Heading) -> Figure:
 def mass_plane_figure(scan: MassScan, heading: Heading) -> Figure:
     figure, (axes,) = framed_figure()
     _draw_colours(figure, axes, scan)
-    axes.plot(scan.masses, scan.invisible_masses, ".", color="0.25", markersize=2)
+    points, has_limit = np.array([scan.masses, scan.invisible_masses]), scan.has_limit
+    axes.plot(*points[:, has_limit], ".", color="0.25", markersize=2)
+    (crosses,) = axes.plot(*points[:, ~has_limit], "x", color="0.4", markersize=5, clip_on=False)
     for name, style in _CONTOURS.items():
         for line in scan.contours.get(name) or ():
             axes.plot(*np.transpose(line), **style)
@@ -110,6 +112,8 @@ def mass_plane_figure(scan: MassScan, heading: Heading) -> Figure:
         entries.insert(0 if scan.has_data else 2, (key(THEORY_BAND[0]), f"{whose} ± 1σ (theory)"))
     if scan.has_data:
         entries.insert(0, (key("observed"), "Observed"))
+    if not has_limit.all():
+        entries.append((crosses, "Point with no limit"))
     notes = set_heading(axes, heading, "" if scan.has_data else "Expected only")
     # The legend stands above the grid, where it hides no point.
     low, high = scan.invisible_masses.min(), scan.invisible_masses.max()
@@ -125,7 +129,7 @@ def _draw_colours(figure: Figure, axes: Axes, scan: MassScan) -> None:
     """The observed limit, or else the expected one, with a colour bar beside the axes."""
     limits = scan.curves["observed" if scan.has_data else "expected"] * scan.cross_sections
     assert scan.mesh is not None
-    triangles = scan.mesh.triangles[np.isfinite(limits)[scan.mesh.triangles].all(axis=1)]
+    triangles = scan.mesh.triangles[scan.has_limit[scan.mesh.triangles].all(axis=1)]
     mesh = Triangulation(scan.masses, scan.invisible_masses, triangles)
     low, high = np.nanmin(limits) / 1.05, np.nanmax(limits) * 1.05
     style: dict[str, Any] = {"shading": "gouraud", "cmap": _light_colours(), "rasterized": True}

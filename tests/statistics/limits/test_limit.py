@@ -252,6 +252,13 @@ def test_a_control_region_sets_a_floating_rate(on_off, limit):
     assert found["significance"] == pytest.approx(expected, abs=1e-4)
 
 
+def test_a_background_that_does_not_describe_the_data_is_flagged(on_off, limit):
+    limit(on_off)
+    assert "does not describe the data" in limit.stderr
+    limit(on_off, "--float", "zjets:control,search", "zjets:other")
+    assert limit.stderr == ""
+
+
 def test_both_exports_have_the_floating_rate(on_off, limit):
     pyhf = pytest.importorskip("pyhf")
     words = ["--float", "zjets:control,search", "--bins", "control:0,200"]

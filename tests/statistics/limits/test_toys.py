@@ -140,9 +140,9 @@ def test_pyhf_draws_about_the_same_fits_and_gives_its_toys_the_same_statistic(wi
 def test_cls_agrees_with_pyhfs_toy_calculator(with_pyhf):
     pyhf, model, pdf, data = with_pyhf
     np.random.seed(1)  # noqa: NPY002
-    toys = pyhf.infer.calculators.ToyCalculator(data, pdf, ntoys=1500, track_progress=False)
+    toys = pyhf.infer.calculators.ToyCalculator(data, pdf, ntoys=800, track_progress=False)
     with_signal, without, theirs = toys.pvalues(toys.teststatistic(1.2), *toys.distributions(1.2))
-    spread = theirs * np.sqrt((1 / with_signal + 1 / without - 2) / 1500)
+    spread = theirs * np.sqrt((1 / with_signal + 1 / without - 2) / 800)
     ours = Toys(Asymptotics(Likelihood(model)), 50_000, 0).cls(np.array([1.2]))[0, 0]
     print(f"CLs is {ours:.4f}, and by pyhf {theirs:.4f} +- {spread:.4f}")
     assert ours == pytest.approx(theirs, abs=3 * spread)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mtgen._results.systematics import Floats
+from mtgen._statistics.limits.likelihood import Indices
 from mtgen._statistics.limits.model import NoLimit
 
 BANDS = np.arange(-2.0, 3.0)
@@ -63,7 +64,7 @@ def _heights(table: Floats, level: float) -> Floats:
     return np.asarray(np.log(np.log(np.clip(table, 1e-300, 0.999)) / np.log(level)))
 
 
-def _brackets(heights: Floats) -> tuple[np.typing.NDArray[np.intp], Floats, Floats]:
+def _brackets(heights: Floats) -> tuple[Indices, Floats, Floats]:
     """The row before each crossing, the share of the way to the next, and the rise between them."""
     allowed = np.where(heights <= 0, np.arange(len(heights))[:, None], 0)
     below, columns = np.minimum(allowed.max(axis=0), len(heights) - 2), np.arange(heights.shape[1])

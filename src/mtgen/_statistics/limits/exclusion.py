@@ -34,6 +34,10 @@ class MassScan:
     def found(self) -> list[Limit]:
         return [limit for limit in self.limits if limit]
 
+    @cached_property
+    def has_limit(self) -> NDArray[np.bool_]:
+        return np.array([limit is not None for limit in self.limits])
+
     @property
     def has_data(self) -> bool:
         return not self.found[0].expected_only
@@ -94,8 +98,9 @@ class MassScan:
         if np.isnan(points).any() or np.linalg.matrix_rank(points - points[0], 1e-6) < 2:
             return None
         triangles = _triangles_between_neighbours(points)
-        has_limits = np.isfinite(self.curves["expected"])[triangles].all(axis=1)
-        return Triangulation(*points.T, triangles) if has_limits.any() else None
+        if not self.has_limit[triangles].all(axis=1).any():
+            return None
+        return Triangulation(self.masses, self.invisible_masses, triangles)
 
     @cached_property
     def contours(self) -> dict[str, list[list[list[float]]] | None]:

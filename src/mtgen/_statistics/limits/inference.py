@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import Literal
 
 import numpy as np
+from scipy.special import chdtrc
 
 from mtgen._errors import InputError, MTGenWarning
 from mtgen._results.prediction import Prediction, Process
@@ -15,7 +16,7 @@ from mtgen._results.result import StoredResult, load_stored
 from mtgen._results.systematics import Floats
 from mtgen._statistics.limits.asymptotics import Asymptotics
 from mtgen._statistics.limits.binning import FEWEST_SIMULATED_EVENTS
-from mtgen._statistics.limits.likelihood import Likelihood
+from mtgen._statistics.limits.likelihood import Indices, Likelihood
 from mtgen._statistics.limits.mc_statistics import effective_events
 from mtgen._statistics.limits.model import SearchModel
 from mtgen._statistics.limits.search import Scope, Search, signals_of, some_of
@@ -26,6 +27,7 @@ _FEWEST_ASYMPTOTIC_EVENTS = 10
 _DRIVING_SHARE = 1 / 3
 _NOTABLE_SHARE = 0.1
 _FEWEST_TOYS_BEYOND_DATA = 10
+_LEAST_FIT_PROBABILITY = 1e-6
 
 
 @dataclass(frozen=True)
@@ -187,7 +189,7 @@ def set_limit(
         raise InputError("A limit needs a background, and every sample here is data or signal.")
     fits, level = Asymptotics(Likelihood(model)), 1 - method.confidence_level
     limits, uncertainties = fits.limits(level), None
-    doubts = _doubts_of_simulation(model, fits, limits)
+    doubts = _doubts_of_fit(model, fits) + _doubts_of_simulation(model, fits, limits)
     if method.toys:
         toys = Toys(fits, method.toys, method.seed, progress)
         limits, uncertainties = toys.limits(level, limits)
@@ -260,6 +262,19 @@ def _doubts_of_formulae(
     return [Doubt(" ".join(findings), advice)] if findings else []
 
 
+def _doubts_of_fit(model: SearchModel, fits: Asymptotics) -> list[Doubt]:
+    chi_squared = 2 * fits.best.cost[0]
+    bins = sum(len(channel.observed) for channel in model.channels if channel.has_data)
+    if not bins or chdtrc(bins, chi_squared) > _LEAST_FIT_PROBABILITY:
+        return []
+    finding = (
+        f"The best fit of {model.signal} and the background does not describe the data: against "
+        f"a perfect fit, -2 ln L is {chi_squared:.3g} for {bins} bin(s)."
+    )
+    advice = "The limit then means little. Check the normalisation, or free a rate with --float."
+    return [Doubt(finding, advice)]
+
+
 def _doubts_of_systematics(model: SearchModel, fits: Asymptotics, observed: float) -> list[Doubt]:
     if not (names := [model.systematics[place] for place in fits.jumping_pulls(observed)]):
         return []
@@ -304,7 +319,7 @@ def _doubts_of_toys(toys: Toys, observed: float) -> list[Doubt]:
     return [Doubt(finding, "The observed limit is less certain than stated. Take more --toys.")]
 
 
-def _bin_names(model: SearchModel, bins: np.typing.NDArray[np.intp]) -> str:
+def _bin_names(model: SearchModel, bins: Indices) -> str:
     names = [
         f"{channel.name} {low:g} to {high:g}"
         for channel in model.channels

@@ -6,6 +6,7 @@ import numpy as np
 
 from mtgen._results.systematics import Floats
 from mtgen._statistics.limits.likelihood import Indices, Likelihood, smooth_magnitude
+from mtgen._statistics.limits.mc_statistics import Mask
 from mtgen._statistics.limits.model import NoLimit
 
 _MOST_RESETS = 50
@@ -179,7 +180,7 @@ class _Descent:
         self._hessian += added[:, :, None] * added[:, None, :]
         self._hessian -= removed[:, :, None] * removed[:, None, :]
 
-    def _keep(self, wanted: np.typing.NDArray[np.bool_]) -> None:
+    def _keep(self, wanted: Mask) -> None:
         self._data, self._point = self._data[:, wanted], self._point[:, wanted]
         self._lower, self._upper = self._lower[:, wanted], self._upper[:, wanted]
         self._gradient, self._hessian = self._gradient[:, wanted], self._hessian[wanted]
