@@ -13,7 +13,7 @@ import numpy as np
 from mtgen._results.systematics import Yields
 from mtgen._statistics.limits.asymptotics import Asymptotics
 from mtgen._statistics.limits.likelihood import Likelihood
-from mtgen._statistics.limits.model import Channel, SearchModel
+from mtgen._statistics.limits.model import Channel, NoLimit, SearchModel
 from mtgen._statistics.limits.toys import Toys
 
 BACKGROUND = np.array([400, 40, 3, 0.3])
@@ -35,6 +35,17 @@ def experiment(mu, random):
     return SearchModel("signal", [channel], None, [], [])
 
 
+def cls_by_toys(fits, mu, toys, seed):
+    # Where the best fit lies above μ, q̃ is 0 and CLs is 1.
+    if fits.best.parameters[0, 0] >= mu:
+        return 1
+    try:
+        return Toys(fits, toys, seed).cls(np.array([mu]))[0, 0]
+    except NoLimit:
+        # Data beyond all toys get no limit. Assume the worst of them.
+        return 0
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--experiments", type=int, default=2000)
@@ -47,10 +58,7 @@ def main():
         for seed in range(args.experiments):
             fits = Asymptotics(Likelihood(experiment(mu, random)))
             by_formulae = fits.cls(np.array([mu]))[0, 0]
-            # Where the best fit lies above the true μ, q̃ is 0 and the toys' CLs is 1.
-            is_tested = fits.best.parameters[0, 0] < mu
-            by_toys = Toys(fits, args.toys, seed).cls(np.array([mu]))[0, 0] if is_tested else 1
-            excluded += np.array([by_formulae, by_toys]) < 0.05
+            excluded += np.array([by_formulae, cls_by_toys(fits, mu, args.toys, seed)]) < 0.05
         shares = excluded / args.experiments
         spreads = np.sqrt(shares * (1 - shares) / args.experiments)
         formulae, toys = (f"{x:.1%} +- {y:.1%}" for x, y in zip(shares, spreads, strict=True))

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from samples.runs import mtgen_command
+from samples.runs import mtgen_command, result_of, write_config, write_nano
 from samples.searches import binned, write_search
 
 from mtgen._statistics.limits.exclusion import MassScan, excluded_ranges
@@ -120,3 +120,29 @@ def test_a_point_with_no_limit_is_a_hole_in_the_excluded_region():
     (line,) = scan_of(grid, lambda *x: None if x == (1200, 200) else 0.1).contours["observed"]
     assert line[0] == line[-1]
     assert np.abs(np.subtract(line, (1200, 200))).max(axis=1) == pytest.approx(100)
+
+
+def test_the_eras_of_a_scan_add_up_and_its_table_gives_the_theory_lines(tmp_path, limit):
+    (tmp_path / "stops.csv").write_text(
+        "mass,cross_section_pb,uncertainty\n600,1,0.1\n800,0.01,0.2"
+    )
+    samples, points = {}, ("600_1", "600_200", "800_1", "800_200")
+    for era in (2017, 2018):
+        scan = write_nano(tmp_path / f"s{era}.root", 800, era, points=points).path
+        keys = {"scan": "GenModel_T2tt_{mass}_{invisible_mass}", "cross_section_pb": "stops.csv"}
+        samples[f"T2tt_{era}"] = {"files": scan, "era": era, "sum_of_weights": "events", **keys}
+        top = write_nano(tmp_path / f"t{era}.root", 800, 1 + era * 2).path
+        samples[f"top_{era}"] = {"files": top, "era": era, "cross_section_pb": 1}
+    keys = {"luminosity_fb": {2017: 0.4, 2018: 0.6}, "binning": {"edges": [0, 9000]}}
+    result = result_of(tmp_path / "out", write_config(tmp_path / "c.json", samples=samples, **keys))
+    found = limit(tmp_path / "out", "--signal", "T2tt")
+    first = found["signals"][0]
+    assert (first["signal"], first["cross_section_pb"]) == ("T2tt_600_1", pytest.approx(1))
+    s, b = (
+        sum(result.select(x.format(era), "mtgen").values().sum() for era in (2017, 2018))
+        for x in ("T2tt_{}_600_1", "top_{}")
+    )
+    # The MC statistical uncertainty is as large as the data's.
+    assert 1.96 * b**0.5 < first["expected"][2] * s < 1.7 * 1.96 * b**0.5
+    ends = [found["contours"][name][0][0][0] for name in ("theory_down", "expected", "theory_up")]
+    assert 600 < ends[0] < ends[1] < ends[2] < 800

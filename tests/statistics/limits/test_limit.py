@@ -161,6 +161,13 @@ def test_a_systematic_that_shifts_both_ways_alike_is_no_discovery(tmp_path, limi
     assert "a minimum on each side of x" in limit.stderr
 
 
+def test_a_pull_that_merely_changes_sign_is_no_second_minimum(tmp_path, limit):
+    sides = {"nominal": [400, 100], "xUp": [400, 115], "xDown": [400, 91]}
+    top = binned({("inclusive", name): x for name, x in sides.items()})
+    samples = {"data": binned([400, 115]), "top": top, "gluino": binned([0, 10])}
+    assert limit(write_search(tmp_path, samples), "--signal", "gluino")["warnings"] == []
+
+
 def test_a_blinded_region_expects_the_background_that_its_control_region_fits(tmp_path, limit):
     samples = {
         "data": by_region(control=[1.5e6], search=[777]),

@@ -25,8 +25,9 @@ from mtgen._errors import MTGenWarning
 
 if TYPE_CHECKING:
     from mtgen._results.prediction import Process
+    from mtgen._statistics.limits.doubts import Doubt
     from mtgen._statistics.limits.exclusion import MassScan
-    from mtgen._statistics.limits.inference import Doubt, Limit, Method
+    from mtgen._statistics.limits.inference import Limit, Method
     from mtgen._statistics.limits.search import Search
 
 # More signals than this are shown as a table.
@@ -171,13 +172,20 @@ def _scan_of(signals: Sequence["Process"], limits: Sequence["Limit"]) -> "MassSc
     if len(signals) == 1:
         return None
     from mtgen._statistics.limits.exclusion import mass_scan
+    from mtgen._statistics.limits.search import scan_name
 
     if not (scan := mass_scan(signals, limits)):
         _warn(
             "No limit against mass is drawn: each signal needs a `mass` of its own, or its own "
             "pair of `mass` and `invisible_mass`. Of several scans, name one with --signal."
         )
-    elif not scan.mesh and all(len(line.signals) == 1 for line in scan.lines().values()):
+        return None
+    if len(models := sorted({scan_name(one) for one in signals if one.scan})) > 1:
+        _warn(
+            f"The scans {', '.join(models)} are joined as parts of one model. If they are not, "
+            "name one with --signal."
+        )
+    if not scan.mesh and all(len(line.signals) == 1 for line in scan.lines().values()):
         _warn(
             "No limit against mass is drawn: no two signals have the same `invisible_mass`, and "
             "they form no grid. To join them into one line, leave that key out."

@@ -48,13 +48,10 @@ class Asymptotics:
         excesses = np.column_stack([excess, np.tile(BANDS, (len(mus), 1))])
         return np.asarray(np.exp(log_ndtr(excesses - asimov[:, None]) - log_ndtr(excesses)))
 
-    def jumping_pulls(self, mu: float) -> list[int]:
-        """The systematics that leap to their other minimum between no signal and this μ."""
-        bent = self._minimiser.bends.pulls
-        without = self.background_only.parameters[bent, 0]
-        forced = self.at_mu(np.array([mu]), self.likelihood.observed).parameters[bent, 0]
-        has_jumped = (without * forced < 0) & (np.minimum(np.abs(without), np.abs(forced)) > 0.3)
-        return [int(place) - self.likelihood.first_pull for place in bent[has_jumped]]
+    def two_valued_systematics(self) -> list[int]:
+        """The places of those that fit the data about as well on their other side."""
+        pulls = self._minimiser.pulls_with_a_rival(self.best, self.likelihood.observed)
+        return [int(place) - self.likelihood.first_pull for place in pulls]
 
     def significance(self) -> float:
         if self.best.parameters[0, 0] <= 0:

@@ -114,13 +114,12 @@ class MassScan:
 
 
 def mass_scan(signals: Sequence[Process], limits: Sequence[Limit]) -> MassScan | None:
-    """None unless each signal has masses of its own, and all belong to one model."""
+    """None unless each signal has masses of its own."""
     points = {
         (one.mass or 0.0, one.invisible_mass or 0.0, one.invisible_mass is None): one
         for one in signals
     }
-    scans = {one.scan for one in signals} - {None}
-    if len(points) < len(signals) or len(scans) > 1 or not all(one.mass for one in signals):
+    if len(points) < len(signals) or not all(one.mass for one in signals):
         return None
     ascending, by_name = [points[x] for x in sorted(points)], {x.signal: x for x in limits}
     return MassScan(ascending, [by_name.get(one.name) for one in ascending])

@@ -35,7 +35,7 @@ class Minimiser:
         self._likelihood, self._near = likelihood, near
         sigmas = np.sqrt(likelihood.bin_variances(near) + 1e-3)
         self._curvature = _fisher_information(likelihood, near, sigmas)
-        self.bends = _Bends(likelihood, near, sigmas)
+        self._bends = _Bends(likelihood, near, sigmas)
         self._batch = max(_BATCH_SIZE // likelihood.numbers_per_fit, 1)
 
     def fit(
@@ -52,8 +52,8 @@ class Minimiser:
         start = np.clip(self._near if start is None else start, lower, upper)
         unsettled = np.arange(len(ones))
         best = self._in_batches(data, unsettled, start, lower, upper)
-        while len(unsettled) and len(self.bends.pulls):
-            pulls, fits = self.bends.to_flip(best.parameters[:, unsettled], data[:, unsettled])
+        while len(unsettled) and len(self._bends.pulls):
+            pulls, fits = self._bends.to_flip(best.parameters[:, unsettled], data[:, unsettled])
             columns = unsettled[fits]
             flipped = _flipped(pulls, *(x[:, columns] for x in (best.parameters, lower, upper)))
             tried = self._in_batches(data, columns, *flipped)
@@ -65,6 +65,17 @@ class Minimiser:
                 data, unsettled, start, lower[:, unsettled], upper[:, unsettled]
             )
         return best
+
+    def pulls_with_a_rival(self, best: Fits, data: Floats) -> Indices:
+        """Those with a second minimum, within two standard deviations of this one free fit."""
+        model, pulls = self._likelihood, self._bends.pulls
+        columns = np.zeros_like(pulls)
+        flipped = _flipped(
+            pulls, *(x[:, columns] for x in (best.parameters, model.lower, model.upper))
+        )
+        rivals = self._in_batches(data, columns, *flipped)
+        is_apart = np.abs(rivals.parameters[pulls, np.arange(len(pulls))]) > 0.1
+        return pulls[is_apart & (rivals.cost < best.cost + 2)]
 
     def _in_batches(
         self, data: Floats, columns: Indices, start: Floats, lower: Floats, upper: Floats

@@ -56,9 +56,10 @@ class _Region:
 
 def signals_of(prediction: Prediction, names: Sequence[str]) -> list[Process]:
     """The named signals, or else those of the config. A scan's name stands for all its points."""
-    points: dict[str | None, list[str]] = {}
+    points: dict[str, list[str]] = {}
     for one in prediction.of_kind("signal"):
-        points.setdefault(one.scan, []).append(one.name)
+        if one.scan:
+            points.setdefault(scan_name(one), []).append(one.name)
     names = [point for name in names for point in points.get(name, [name])]
     found = [one for one in prediction.processes(names, names) if one.kind == "signal"]
     if missing := [name for name in names if name not in {one.name for one in found}]:
@@ -67,6 +68,14 @@ def signals_of(prediction: Prediction, names: Sequence[str]) -> list[Process]:
         samples = ", ".join(prediction.result)
         raise InputError(f"No sample is marked as a signal. Name one with --signal: {samples}.")
     return found
+
+
+def scan_name(point: Process) -> str:
+    """A point's name without its masses, and so without an era if it has several."""
+    name = point.name
+    for mass in (point.invisible_mass, point.mass):
+        name = name if mass is None else name.removesuffix(f"_{mass:g}")
+    return name
 
 
 class Search:
