@@ -84,7 +84,7 @@ def in_pyhf_order(model, pdf, likelihood, parameters, data):
     names = ["mu", *(rate.name for rate in model.free_rates), *model.systematics]
     values = dict(zip(names, parameters[:, 0], strict=False))
     values["lumi"] = 1 + parameters[-1, 0] * (model.luminosity_uncertainty or 0)
-    gaussian, poisson = likelihood._profiles(likelihood._yields(parameters).events, data)
+    gaussian, poisson = likelihood._profiles(likelihood._yields.at(parameters).events, data)
     pooled = likelihood._by_process(gaussian.factors, np.ones_like(poisson.factors))[..., 0]
     own = likelihood._by_process(np.ones_like(gaussian.factors), poisson.factors)[..., 0]
     start = 0
@@ -92,7 +92,7 @@ def in_pyhf_order(model, pdf, likelihood, parameters, data):
         bins = slice(start, start := start + len(channel.observed))
         values[f"staterror_{channel.name}"] = pooled[0, bins]
         values[f"staterrorSignal_{channel.name}"] = pooled[-1, bins]
-        for place, name in enumerate([*model.backgrounds, model.signal]):
+        for place, name in enumerate(model.processes):
             values[f"staterrorPoisson_{name}_in_{channel.name}"] = own[place, bins]
     for name in pdf.config.par_order:
         found[pdf.config.par_slice(name)] = values[name]

@@ -62,9 +62,9 @@ def limit_figure(scan: MassScan, heading: Heading) -> Figure:
     is_alone = has_limit & ~np.append(has_limit[1:], False) & ~np.append(False, has_limit[:-1])
     bands = {}
     for sigmas, colour in ((2, _OUTER), (1, _INNER)):
-        ends = [curves[f"expected_{side}_{sigmas}sigma"] for side in ("minus", "plus")]
-        bands[sigmas] = axes.fill_between(masses, *ends, color=colour, linewidth=0)
-        axes.vlines(masses[is_alone], *(end[is_alone] for end in ends), colour, linewidth=14)
+        low, high = (curves[f"expected_{side}_{sigmas}sigma"] for side in ("minus", "plus"))
+        bands[sigmas] = axes.fill_between(masses, low, high, color=colour, linewidth=0)
+        axes.vlines(masses[is_alone], low[is_alone], high[is_alone], colour, linewidth=14)
     axes.plot(masses[is_alone], curves["expected"][is_alone], "k_", markersize=14)
     model: Any = axes.plot(masses, theory, color=_RED)[0]
     if THEORY_BAND[0] in curves:

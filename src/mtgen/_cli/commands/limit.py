@@ -154,8 +154,8 @@ def _warn_once_of_each_kind(found: _Findings) -> None:
 
     messages = [f"No limit for {name}: {reason}" for name, reason in found.failed.items()]
     if len(messages) > _MOST_PARAGRAPHS:
-        others = some_of(list(found.failed)[1:])
-        messages = [f"{messages[0]} Nor is there one for {others}. --json gives each reason."]
+        rest = some_of(list(found.failed)[1:])
+        messages = [f"{messages[0]} Nor is there one for {rest}. --json gives each reason."]
     kinds: dict[str, dict[str, Doubt]] = defaultdict(dict)
     for name, doubts in found.doubts.items():
         for doubt in doubts:
@@ -260,8 +260,12 @@ def _paragraph(limit: "Limit") -> list[str]:
 def _limit_table(limits: Sequence["Limit"]) -> list[str]:
     rows = []
     for limit in limits:
-        _, low, median, high, _ = _expected(limit, only_median_uncertainty=True)
-        row = {"signal": limit.signal, "expected": median, "68%": f"{low} to {high}"}
+        _, low, _, high, _ = limit.expected
+        row = {
+            "signal": limit.signal,
+            "expected": _expected(limit)[2],
+            "68%": f"{low:.3g} to {high:.3g}",
+        }
         if limit.observed is not None:
             row["observed"] = _number(limit.observed, limit.observed_uncertainty)
             row["significance"] = f"{limit.significance:.2f}"
@@ -269,12 +273,10 @@ def _limit_table(limits: Sequence["Limit"]) -> list[str]:
     return _table([list(rows[0]), *(list(row.values()) for row in rows)])
 
 
-def _expected(limit: "Limit", only_median_uncertainty: bool = False) -> list[str]:
-    uncertainties = limit.expected_uncertainty or [None] * len(limit.expected)
-    return [
-        _number(mu, None if only_median_uncertainty and band != 2 else uncertainty)
-        for band, (mu, uncertainty) in enumerate(zip(limit.expected, uncertainties, strict=True))
-    ]
+def _expected(limit: "Limit") -> list[str]:
+    if limit.expected_uncertainty is None:
+        return [_number(mu, None) for mu in limit.expected]
+    return list(map(_number, limit.expected, limit.expected_uncertainty))
 
 
 def _number(value: float, uncertainty: float | None) -> str:

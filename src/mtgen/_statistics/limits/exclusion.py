@@ -105,6 +105,7 @@ class MassScan:
     @cached_property
     def contours(self) -> dict[str, list[list[list[float]]] | None]:
         """For each curve, the lines of (mass, invisible mass) on which its limit is 1."""
+        assert self.mesh is not None
         axes = Figure().subplots()
         contours: dict[str, list[list[list[float]]] | None] = {"observed": None}
         for name, limits in self.curves.items():

@@ -32,8 +32,9 @@ class Profile(NamedTuple):
 
 def effective_events(one: Yields) -> Floats:
     """The number of unweighted events that would be as precise. Infinite with no uncertainty."""
-    exact = np.full(len(one.values), np.inf)
-    return np.divide(one.values**2, one.variances, out=exact, where=one.variances > 0)
+    events = np.full(len(one.values), np.inf)
+    np.divide(one.values**2, one.variances, out=events, where=one.variances > 0)
+    return events
 
 
 def constraint_variances(channel: Channel, signal: str) -> dict[str, tuple[Floats, Floats]]:

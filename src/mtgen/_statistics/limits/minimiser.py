@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mtgen._results.systematics import Floats
-from mtgen._statistics.limits.likelihood import Indices, Likelihood, smooth_magnitude
+from mtgen._statistics.limits.interpolation import smooth_magnitude
+from mtgen._statistics.limits.likelihood import Indices, Likelihood
 from mtgen._statistics.limits.mc_statistics import Mask
 from mtgen._statistics.limits.model import NoLimit
 

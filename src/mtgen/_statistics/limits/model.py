@@ -51,6 +51,10 @@ class SearchModel:
         return [name for name in dict.fromkeys(names) if name != self.signal]
 
     @property
+    def processes(self) -> list[str]:
+        return [*self.backgrounds, self.signal]
+
+    @property
     def systematics(self) -> list[str]:
         """But for the luminosity, which both formats have a form of their own for."""
         samples = (one for channel in self.channels for one in channel.samples.values())

@@ -219,7 +219,8 @@ class Search:
     def _free_rates(
         self, processes: Mapping[str, str], regions: Mapping[str, str], systematics: list[str]
     ) -> list[FreeRate]:
-        floating, rates = [name for name, _ in self._floating], []
+        floating = [name for name, _ in self._floating]
+        rates: list[FreeRate] = []
         for name, own in self._floating:
             channels = tuple(regions[region] for region in own)
             stem = f"{processes[name]}_norm"
@@ -238,14 +239,14 @@ def _with_fitted_stand_ins(model: SearchModel) -> SearchModel:
     fitted = likelihood.expected_events(fit_background(likelihood).parameters)[:, 0]
     stops = np.cumsum([len(channel.observed) for channel in model.channels])
     channels = [
-        channel if channel.has_data else replace(channel, observed=_without_rounding(own))
+        channel if channel.has_data else replace(channel, observed=_rounded(own))
         for channel, own in zip(model.channels, np.split(fitted, stops[:-1]), strict=True)
     ]
     note = "The background that stands in for data is fitted to the regions that have data."
     return replace(model, channels=channels, notes=[*model.notes, note])
 
 
-def _without_rounding(values: Floats) -> Floats:
+def _rounded(values: Floats) -> Floats:
     """To the digits that the fit vouches for."""
     return np.array([float(f"{value:.7g}") for value in values])
 

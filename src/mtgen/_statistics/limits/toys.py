@@ -133,7 +133,7 @@ class Toys:
 
     def cls(self, mus: Floats) -> Floats:
         likelihood, data = self._likelihood, self._likelihood.observed
-        hypotheses = []
+        hypotheses: list[_Hypothesis] = []
         for mu, fitted in zip(mus, self._fits.at_mu(mus, data).parameters.T, strict=True):
             point, stream = fitted[:, None], len(self._distributions) + len(hypotheses) + 1
             expected = likelihood.expected_data(point, data)
