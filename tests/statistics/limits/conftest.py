@@ -15,3 +15,12 @@ def limit(capsys):
         return json.loads(out)
 
     return run
+
+
+@pytest.fixture
+def pyhf():
+    """With Minuit: its default minimiser fails now and then, depending on scipy's release."""
+    module = pytest.importorskip("pyhf")
+    module.set_backend("numpy", module.optimize.minuit_optimizer(tolerance=1e-3))
+    yield module
+    module.set_backend("numpy", "scipy")

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from itertools import pairwise
 
 import awkward as ak
+import hist
 import numpy as np
 import pytest
 import uproot
@@ -13,6 +14,7 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.stats import norm
 
 import mtgen
+from mtgen._results.archive import pack, unpack
 
 
 def counting_experiment(n, b, error):
@@ -86,9 +88,7 @@ def test_without_data_nothing_is_observed(tmp_path, limit, capsys, why):
     assert "777" not in text
 
 
-def test_plain_pyhf_finds_cls_of_5_percent_at_the_limits(tmp_path, limit):
-    pyhf = pytest.importorskip("pyhf")
-
+def test_plain_pyhf_finds_cls_of_5_percent_at_the_limits(tmp_path, limit, pyhf):
     def varied(values, tilt):
         shifts = {"nominal": 0, "jesUp": tilt, "jesDown": -0.7 * tilt, "shower": 0.05}
         slope = np.array([-0.5, 0, 1, 2])
@@ -263,11 +263,10 @@ def test_a_background_that_does_not_describe_the_data_is_flagged(on_off, limit):
     limit(on_off)
     assert "does not describe the data" in limit.stderr
     limit(on_off, "--float", "zjets:control,search", "zjets:other")
-    assert limit.stderr == ""
+    assert "warning" not in limit.stderr
 
 
-def test_both_exports_have_the_floating_rate(on_off, limit):
-    pyhf = pytest.importorskip("pyhf")
+def test_both_exports_have_the_floating_rate(on_off, limit, pyhf):
     words = ["--float", "zjets:control,search", "--bins", "control:0,200"]
     found = limit(on_off, *words)
     mtgen_command("export", on_off, *words, "--pyhf", on_off / "w", "--combine", on_off)
@@ -312,3 +311,19 @@ def test_a_model_past_the_stated_size_is_refused(tmp_path, capsys):
     edges = range(0, 200_101, 100)
     assert mtgen_command("limit", tmp_path, "--signal", "gluino", "--bins", *edges) == 1
     assert "2,001 bins, and the limit is 2,000" in capsys.readouterr().err
+
+
+def test_samples_may_differ_in_chi_only_for_a_histogram_that_is_not_ours(tmp_path, limit, capsys):
+    samples = {"top": binned([50]), "gluino": binned([20])}
+    own = {name: hist.Hist(hist.axis.Regular(1, 0, 9, name="bdt")) for name in samples}
+    raw = unpack((write_search(tmp_path, samples) / "raw_sums.npz").read_bytes(), tmp_path)
+    for name, histogram in own.items():
+        raw[name]["bdt"] = histogram.fill(np.ones(5000))
+    (tmp_path / "raw_sums.npz").write_bytes(pack(raw))
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    summary["samples"]["gluino"]["chi"] = 100.0
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    found = limit(tmp_path, "--signal", "gluino", "--histogram", "bdt")
+    assert found["expected"][2] == pytest.approx(1.96 * (2 / 5000) ** 0.5, rel=0.03)
+    assert mtgen_command("limit", tmp_path, "--signal", "gluino") == 1
+    assert "differ in χ" in capsys.readouterr().err

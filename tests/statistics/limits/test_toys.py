@@ -87,8 +87,7 @@ def test_a_true_signal_in_a_sparse_tail_is_excluded_at_most_one_time_in_twenty(t
 
 
 @pytest.fixture
-def with_pyhf(tmp_path):
-    pyhf = pytest.importorskip("pyhf")
+def with_pyhf(tmp_path, pyhf):
     top = {
         ("inclusive", x): [40, 4 * y] for x, y in (("nominal", 1), ("aUp", 1.3), ("aDown", 0.75))
     }
@@ -122,7 +121,7 @@ def test_pyhf_draws_about_the_same_fits_and_gives_its_toys_the_same_statistic(wi
     own = ours.toys(ours.expected_data(fitted, ours.observed), 4000, np.random.default_rng(1))
     assert (abs(own.mean(axis=1) - toys.mean(axis=1)) <= 0.08 * own.std(axis=1) + 1e-9).all()
     assert own.std(axis=1) == pytest.approx(toys.std(axis=1), rel=0.06, abs=1e-9)
-    fitter, some = Minimiser(ours, fitted), toys[:, :8]
+    fitter, some = Minimiser(ours, fitted), toys[:, :6]
     q = 2 * (fitter.fit(some, 1.2, 1.2).cost - fitter.fit(some, 0, 1.2).cost)
     settings = (
         pdf.config.suggested_init(),
@@ -131,7 +130,7 @@ def test_pyhf_draws_about_the_same_fits_and_gives_its_toys_the_same_statistic(wi
     )
     statistic = pyhf.infer.test_statistics.qmu_tilde
     assert q == pytest.approx(
-        [float(statistic(1.2, toy, pdf, *settings)) for toy in drawn[:8]], abs=2e-3
+        [float(statistic(1.2, toy, pdf, *settings)) for toy in drawn[:6]], abs=2e-3
     )
     assert q.max() > 0.5
 

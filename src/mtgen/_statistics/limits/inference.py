@@ -131,6 +131,7 @@ def upper_limit(
     ...     return {"files": f"{name}.root", "cross_section_pb": 0.1}
     >>> samples = {"z": sample("z", 5000, 300.0), "s": sample("s", 5000, 300.0)}
     >>> result = mtgen.run({"samples": samples, "luminosity_fb": 1}, "out")
+    Executor...
     >>> limit = mtgen.upper_limit(result, signal="s")  # 100 events on a background of 100
     >>> limit.observed, round(limit.expected[2], 2)
     (None, 0.21)

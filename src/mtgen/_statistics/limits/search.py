@@ -280,7 +280,7 @@ def _common_axis(prediction: Prediction, samples: Sequence[str], histogram: str)
     require_known("histogram", [histogram], prediction.histogram_names(1))
     # This refuses samples whose bins differ.
     prediction.nominal(samples, histogram)
-    prediction.require_one_chi(samples, histogram)
+    prediction.require_one_chi(samples, histogram, strict=False)
     if unscaled := prediction.unscaled(samples):
         _warn(
             f"Raw sums of weights are taken as the expected events of {some_of(unscaled)}. To "
