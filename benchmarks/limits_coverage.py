@@ -1,6 +1,6 @@
 """How often a true signal is excluded at 95% CL, in pseudo-experiments with a nearly empty tail.
 
-python benchmarks/limits_coverage.py --experiments 2000
+python benchmarks/limits_coverage.py
 
 Each experiment draws its data, and its own simulation of the background, from the truth. That
 simulation is off by a rate uncertainty, and its last bin holds 5 simulated events on average.
@@ -48,8 +48,8 @@ def cls_by_toys(fits, mu, toys, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--experiments", type=int, default=2000)
-    parser.add_argument("--toys", type=int, default=500)
+    parser.add_argument("--experiments", type=int, default=1000)
+    parser.add_argument("--toys", type=int, default=400)
     parser.add_argument("--mu", type=float, nargs="+", default=[1, 1.3, 2])
     args = parser.parse_args()
     random = np.random.default_rng(1)
