@@ -138,6 +138,7 @@ def test_pyhf_draws_about_the_same_fits_and_gives_its_toys_the_same_statistic(wi
 @pytest.mark.optin
 def test_cls_agrees_with_pyhfs_toy_calculator(with_pyhf):
     pyhf, model, pdf, data = with_pyhf
+    pyhf.set_backend("numpy", "scipy")
     np.random.seed(1)  # noqa: NPY002
     toys = pyhf.infer.calculators.ToyCalculator(data, pdf, ntoys=800, track_progress=False)
     with_signal, without, theirs = toys.pvalues(toys.teststatistic(1.2), *toys.distributions(1.2))

@@ -159,7 +159,7 @@ class Likelihood:
     def _by_bin(self, gaussian: Floats, poisson: Floats) -> Floats:
         whole = np.empty((self.bins, gaussian.shape[-1]))
         whole[self._gaussian_bins], whole[self._poisson_bins] = gaussian, poisson
-        return whole * self._is_fitted
+        return np.asarray(whole * self._is_fitted)
 
     def _by_process(self, gaussian: Floats, poisson: Floats) -> Floats:
         whole = np.empty((*self._yields.nominal.shape, gaussian.shape[-1]))

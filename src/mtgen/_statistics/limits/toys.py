@@ -99,8 +99,8 @@ class Toys:
         self._count, self._seed, self._progress = count, seed, progress
         self._distributions: dict[float, _Distribution] = {}
         self._done = self._planned = 0
-        self._label_keys = np.random.default_rng(0).integers(2**62, size=self._likelihood.bins)
-        self._label_keys[~self._likelihood.has_signal] = 0
+        keys = np.random.default_rng(0).integers(2**62, size=self._likelihood.bins)
+        self._label_keys = np.where(self._likelihood.has_signal, keys, 0)
         most = np.clip(
             _NUMBERS_PER_TASK // self._likelihood.numbers_per_fit, 10, _MOST_TOYS_PER_TASK
         )
