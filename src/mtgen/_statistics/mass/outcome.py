@@ -82,8 +82,7 @@ class MassFit:
         chi2: The goodness of fit, with ``degrees_of_freedom`` and ``p_value``.
         pulls: Each nuisance parameter and its uncertainty, in units of its prior width.
         background_factors: The factor on each floating background, and its uncertainty.
-        closure: The ``true`` mass, ``fitted`` mass and ``error`` of each template that was left
-            out and fitted by the rest. ``calibration`` is another name for it.
+        calibration: Another name for ``closure``.
         correction: None without calibration samples. Its ``shift`` is the calibrated minus the
             ``uncalibrated`` mass, and ``samples`` has each as the uncorrected templates fit it.
         notes: What else you should know before you quote the mass.
@@ -112,7 +111,7 @@ class MassFit:
 
     @property
     def closure(self) -> Sequence[KnownMassFit]:
-        """The closure test. Its field has the name ``calibration``, which programs rely on."""
+        """The ``true`` mass, ``fitted`` mass and ``error`` of each template, fitted by the rest."""
         return self.calibration
 
     @property
