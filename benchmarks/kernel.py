@@ -27,7 +27,7 @@ from mt2 import mt2 as package_mt2
 import mtgen
 
 TARGETS = {4: 21, 6: 45, 10: 200, 12: 450, 15: 2000, 20: 30_000}
-BASELINE_TO_MATCH = {30: 12, 40: 17}
+PAST_THE_BASELINE = (30, 40)
 COUNTS = (2, 4, 6, 8, 10, 12, 15, 17, 20, 25, 30, 40, 50, 64)
 
 
@@ -97,14 +97,11 @@ def time_of_each(count, events=500):
 
 def main_table():
     rows = []
-    for count in (*TARGETS, *BASELINE_TO_MATCH, 64):
+    for count in (*TARGETS, *PAST_THE_BASELINE, 64):
         (ours, theirs), each = standard_times(count), time_of_each(count)
         against = ["", "", ""]
         if count in TARGETS:
             against = [micro(theirs), times(theirs / ours), times(TARGETS[count])]
-        elif count in BASELINE_TO_MATCH:
-            theirs = standard_times(BASELINE_TO_MATCH[count])[1]
-            against = [f"{micro(theirs)} at {BASELINE_TO_MATCH[count]}", times(theirs / ours), "1×"]
         rows.append(
             [count, micro(ours), micro(np.quantile(each, 0.99)), micro(each.max()), *against]
         )
@@ -124,7 +121,7 @@ def other_samples():
     rows = []
     for kind in KINDS[1:]:
         cells = []
-        for count in (*TARGETS, *BASELINE_TO_MATCH):
+        for count in (*TARGETS, *PAST_THE_BASELINE):
             sample = toy_sample(count, events_for(count), kind)
             ours = our_time(sample)
             ratio = f" ({times(baseline_time(sample) / ours)})" if count in TARGETS else ""
@@ -132,7 +129,7 @@ def other_samples():
         rows.append([kind, *cells])
     table(
         "Other events",
-        ["mean µs (ratio to the baseline), by objects", *TARGETS, *BASELINE_TO_MATCH],
+        ["mean µs (ratio to the baseline), by objects", *TARGETS, *PAST_THE_BASELINE],
         rows,
     )
 

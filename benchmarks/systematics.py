@@ -198,7 +198,8 @@ def main():
     # As pip does on installing. An editable install may not have been allowed to.
     compileall.compile_dir(Path(mtgen.__file__).parent, quiet=2)
     run(path, "--max-events", CHUNK)  # fills the caches of numba, matplotlib and the disk
-    print_heading("", "seconds", "the peer's", "ratio by the clock", "ratio of CPU time", "target")
+    ratios = "ratio by the clock", "ratio of CPU time"
+    print_heading("what", "seconds", "the peer's", *ratios, "target")
     for name in options.only:
         PARTS[name](options, path)
 

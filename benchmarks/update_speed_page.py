@@ -1,4 +1,4 @@
-"""Put the benchmarks' latest tables, and their plot, into docs/speed.md.
+"""Put the benchmarks' latest tables, and their plot, into docs/speed.md and the README here.
 
     make benchmark | tee benchmark.log
     python benchmarks/update_speed_page.py benchmark.log
@@ -36,7 +36,8 @@ def main():
         print("replaced" if heading in printed else "kept    ", heading)
         return printed.pop(heading, found[0])
 
-    PAGE.write_text(TABLE.sub(newest, PAGE.read_text("utf-8")), "utf-8")
+    for page in (PAGE, Path(__file__).with_name("README.md")):
+        page.write_text(TABLE.sub(newest, page.read_text("utf-8")), "utf-8")
     for heading in printed:
         print("not on the page:", heading)
     if plot := re.search(r"^Plot: (.*speed\.png)$", log, re.MULTILINE):

@@ -47,7 +47,7 @@ def scope_of(args: argparse.Namespace) -> "Scope":
     from mtgen._statistics.limits.search import Scope
 
     edges: list[float] = []
-    region_edges: dict[str, tuple[float, ...]] = {}
+    region_edges: dict[str, list[float]] = {}
     for words in args.bins:
         lists: dict[str, list[float]] = {}
         region = ""
