@@ -3,6 +3,7 @@
 import argparse
 import json
 import re
+import textwrap
 
 from mtgen._cli.main import build_parser
 from mtgen._config.schema import config_schema
@@ -35,9 +36,12 @@ def commands():
     for name, parser in chooser.choices.items():
         sections.append(f"## mtgen {name}")
         for paragraph in parser.description.strip().split("\n\n"):
-            is_example = paragraph.startswith("    ")
-            sections.append(paragraph if is_example else as_markdown(paragraph))
-        sections.append(table(["argument", "meaning"], flag_rows(parser)))
+            if paragraph.startswith(("    ", "mtgen ")):
+                sections.append(f"```text\n{textwrap.dedent(paragraph)}\n```")
+            else:
+                sections.append(as_markdown(paragraph))
+        if rows := list(flag_rows(parser)):
+            sections.append(table(["argument", "meaning"], rows))
     return "\n\n".join(sections)
 
 
