@@ -213,7 +213,7 @@ def test_unknown_variances_make_an_edge_invalid(rng):
 
 
 def test_a_failure_of_minuit_makes_an_edge_invalid(rng, monkeypatch):
-    monkeypatch.setattr(measure, "minimise", lambda fits, row: None)
+    monkeypatch.setattr(measure, "_minimise", lambda fits, row: None)
     assert fit_edges(filled(rising(rng)))[0].problem == "Minuit did not converge"
 
 
