@@ -8,7 +8,7 @@ import argparse
 import shlex
 from pathlib import Path
 
-from mtgen._cli.output_flags import typed_path
+from mtgen._cli.shared_flags import typed_path
 from mtgen._errors import MTGenError
 
 # Where configs/demo.yaml, which also runs in a checkout, finds the events of `make demo`.

@@ -17,7 +17,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mtgen._cli.output_flags import typed_path
+from mtgen._cli.shared_flags import typed_path
 from mtgen._errors import ConfigError
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ import argparse
 import json
 
 from mtgen._cli.model_flags import add_model_flags, describe, scope_of
-from mtgen._cli.output_flags import typed_path
+from mtgen._cli.shared_flags import typed_path
 from mtgen._errors import FileError, InputError
 
 

@@ -31,7 +31,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mtgen._cli.output_flags import typed_path
+from mtgen._cli.shared_flags import typed_path
 from mtgen._cores import usable_cores
 from mtgen._errors import ConfigError, MTGenWarning
 from mtgen._simulation.recipe import BEAM_IDS, DECAYS, PROCESSES, Recipe, split_off_les_houches

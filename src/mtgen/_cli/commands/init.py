@@ -10,7 +10,7 @@ import argparse
 import shlex
 from pathlib import Path
 
-from mtgen._cli.output_flags import typed_path
+from mtgen._cli.shared_flags import typed_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

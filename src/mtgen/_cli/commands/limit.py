@@ -19,8 +19,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING
 
 from mtgen._cli.model_flags import add_model_flags, describe, scope_of
-from mtgen._cli.output_flags import typed_path
-from mtgen._cli.shared_flags import add_format_flag
+from mtgen._cli.shared_flags import add_format_flag, typed_path
 from mtgen._errors import MTGenWarning
 
 if TYPE_CHECKING:

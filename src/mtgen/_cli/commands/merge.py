@@ -5,7 +5,7 @@ Samples of the same name are added. Different settings and overlapping inputs ar
 
 import argparse
 
-from mtgen._cli.output_flags import add_output_flags, typed_path
+from mtgen._cli.shared_flags import add_output_flags, typed_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,8 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mtgen._cli.output_flags import typed_path
-from mtgen._cli.shared_flags import add_format_flag, add_name_flags
+from mtgen._cli.shared_flags import add_format_flag, add_name_flags, typed_path
 from mtgen._errors import InputError
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from mtgen._cli.output_flags import add_output_flags, typed_path
+from mtgen._cli.shared_flags import add_output_flags, typed_path
 from mtgen._errors import ConfigError
 from mtgen._plots.drawing import drawing_ahead
 
