@@ -124,7 +124,7 @@ def test_an_install_outside_the_checkout_follows_the_manual(source, tmp_path, mo
         location = next(tmp_path.glob("dist/*.whl")).as_uri()
     run(uv, "venv", "--python", sys.executable, "venv")
     install = (uv, "pip", "install", "--compile-bytecode", "--python", "venv")
-    run(*install, f"mtgen[generate,stats] @ {location}")
+    run(*install, f"mtgen[generate] @ {location}")
     programs = tmp_path / "venv" / "bin"
 
     demo = run(programs / "mtgen", "demo", folder=tmp_path / "demo")
