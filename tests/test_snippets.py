@@ -14,8 +14,10 @@ import pytest
 import yaml
 from coffea.nanoevents import NanoAODSchema, NanoEventsFactory
 from samples.analysis_events import nano_events, write_nano
+from samples.les_houches import lhe_file
 from samples.pages import PAGES, WALKTHROUGHS, blocks_of
 from samples.runs import mtgen_command, run_here
+from samples.searches import binned, write_search
 
 from mtgen._cli.main import build_parser
 from mtgen._config.config import parse_config
@@ -28,7 +30,7 @@ pytestmark = pytest.mark.filterwarnings(
 
 @pytest.fixture(scope="module")
 def readers_folder(tmp_path_factory):
-    """What the pages take for granted: the files of `mtgen init`, NanoAOD, and a result."""
+    """What the pages take for granted: the files of `mtgen init`, events, and results."""
     folder = tmp_path_factory.mktemp("reader")
     assert mtgen_command("init", folder, "--examples") == 0
     events = nano_events()
@@ -36,6 +38,13 @@ def readers_folder(tmp_path_factory):
     events["Jet", "btagDeepFlavB"] = events.Jet.btagDeepB
     write_nano(folder / "events.root", events)
     assert run_here(folder / "result", folder / "analysis.yaml") == 0
+    lhe_file(folder / "unweighted_events.lhe.gz")
+    search = {
+        "data": binned([400, 40, 3]),
+        "zjets": binned([400, 40, 3], [4, 0.4, 0.03]),
+        "gluino_1400": binned([1, 3, 5], [0.001, 0.003, 0.005]),
+    }
+    write_search(folder / "out", search, {"gluino_1400": {"mass": 1400}})
     return folder
 
 
