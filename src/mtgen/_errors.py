@@ -1,5 +1,7 @@
 """What mtgen raises and warns about."""
 
+import warnings
+
 
 class MTGenError(Exception):
     """A problem that the user can fix. The command prints it without a traceback."""
@@ -38,3 +40,7 @@ class NonFiniteWarning(MTGenWarning):
 
 class SearchLimitWarning(MTGenWarning):
     """Some events are past the search's object limit or work budget, and give NaN."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, MTGenWarning, stacklevel=2)

@@ -1,7 +1,6 @@
 """Showering hard events from other generators."""
 
 import json
-from pathlib import Path
 
 import awkward as ak
 import numpy as np
@@ -11,8 +10,6 @@ from samples.les_houches import CARD, EVENTS, event_text, lhe_file
 
 import mtgen
 from mtgen._cli.main import main
-
-SHARED = Path(__file__).parents[3] / "shared"
 
 
 def generate(folder, *words):
@@ -115,12 +112,11 @@ def test_an_event_that_pythia_loses_is_counted_and_shifts_no_weight(tmp_path, ca
     assert "not from the same Les Houches file" in capfd.readouterr().err
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="the folder of other programs' files is absent")
-def test_files_of_other_programs(tmp_path, capfd):
-    events = showered(tmp_path / "susy", SHARED / "data/gluino_squarks.lhe", "--isr")
+def test_files_of_other_programs(shared_data, tmp_path, capfd):
+    events = showered(tmp_path / "susy", shared_data / "gluino_squarks.lhe", "--isr")
     assert len(events) == 12
     assert events.parents.pdg_id[0].tolist() == [-1000024, 1000024]
     assert metadata_of(tmp_path / "susy")["lsp_mass"] == pytest.approx(128.96157, abs=1e-3)
-    fxfx = SHARED / "data/pylhe-testfile-madgraph-2.2.1-Z-fxfx.lhe.gz"
+    fxfx = shared_data / "pylhe-testfile-madgraph-2.2.1-Z-fxfx.lhe.gz"
     assert generate(tmp_path / "z", fxfx) == 1
     assert "ickkw = 3 (FxFx)" in capfd.readouterr().err

@@ -90,7 +90,7 @@ def offered(choices: Any) -> WithJsonSchema:
     return WithJsonSchema({"type": "string", "examples": list(_words(choices))})
 
 
-def _as_list(names: Any) -> Any:
+def as_list(names: Any) -> Any:
     return [names] if isinstance(names, str | int) else names
 
 
@@ -103,7 +103,7 @@ Name = Annotated[
     ),
 ]
 Names = Annotated[
-    tuple[Name, ...], BeforeValidator(_as_list, json_schema_input_type=Name | list[Name])
+    tuple[Name, ...], BeforeValidator(as_list, json_schema_input_type=Name | list[Name])
 ]
 
 

@@ -13,6 +13,8 @@ from pydantic import (
     model_validator,
 )
 
+from mtgen._config.fields import as_list
+
 
 class _Block(BaseModel):
     model_config = ConfigDict(
@@ -97,10 +99,6 @@ def _name_or_branches(given: Any) -> str:
     return "name" if isinstance(given, str) else "branches"
 
 
-def _listed(given: Any) -> Any:
-    return [given] if isinstance(given, int | str) else given
-
-
 # The discriminator keeps a mistake in a mapping from being reported as "not a string" as well.
 _Objects = Annotated[
     Annotated[str, Tag("name")] | Annotated[ObjectBranches, Tag("branches")],
@@ -110,7 +108,7 @@ _Met = Annotated[
     Annotated[str, Tag("name")] | Annotated[MetBranches, Tag("branches")],
     Discriminator(_name_or_branches),
 ]
-_Codes = Annotated[tuple[int, ...], BeforeValidator(_listed)]
+_Codes = Annotated[tuple[int, ...], BeforeValidator(as_list)]
 
 
 class ReadOptions(_Block):

@@ -10,7 +10,7 @@ from mtgen._errors import InputError
 from mtgen._plots.drawing import draw
 from mtgen._results.cutflow_table import cutflow_rows
 from mtgen._results.prediction import Prediction
-from mtgen._results.result import StoredResult
+from mtgen._results.result import StoredResult, as_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +66,7 @@ class Result(StoredResult):
         from mtgen._plots.style import house_style
 
         choice = Choice(
-            _listed(sample), _listed(region), _listed(variation), _listed(signal), stack
+            as_names(sample), as_names(region), as_names(variation), as_names(signal), stack
         )
         view = View(log=log, normalise=normalise, limits=range, rebin=rebin)
         with house_style():
@@ -93,10 +93,6 @@ class Result(StoredResult):
         - ``step_efficiency``: as a share of the previous cut, or for a region of ``filled``.
         """
         return cutflow_rows(Prediction(self))
-
-
-def _listed(names: Names) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
 
 
 def load(directory: str | os.PathLike[str]) -> Result:

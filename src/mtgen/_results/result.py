@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeVar, cast
 import hist
 import numpy as np
 
-from mtgen._config.config import Config
+from mtgen._config.config import SAMPLE_PRESENTATION_KEYS, Config
 from mtgen._config.samples import Sample, absolute_path
 from mtgen._config.selection import INCLUSIVE
 from mtgen._config.variations import NOMINAL
@@ -18,7 +18,6 @@ from mtgen._errors import FileError, InputError
 from mtgen._results.archive import is_plain, read_bytes, unpack
 from mtgen._results.summary import SUMMARY, Summary
 
-_LOOKS = {"label", "colour"}
 RAW_SUMS = "raw_sums.npz"
 
 # One sample's part of the processor's output.
@@ -46,7 +45,9 @@ class StoredResult(Mapping[str, Output]):
         """Take the groups, the label, and the samples' labels and colours from another config."""
         ours = self._summary.config
         samples = {
-            name: sample.model_copy(update=config.samples[name].model_dump(include=_LOOKS))
+            name: sample.model_copy(
+                update=config.samples[name].model_dump(include=set(SAMPLE_PRESENTATION_KEYS))
+            )
             if name in config.samples
             else sample
             for name, sample in ours.samples.items()
@@ -148,6 +149,11 @@ class StoredResult(Mapping[str, Output]):
 
 def load_stored(directory: str | os.PathLike[str]) -> StoredResult:
     return StoredResult._read(directory)
+
+
+def as_names(names: str | Sequence[str]) -> list[str]:
+    """For an argument that takes one name or several."""
+    return [names] if isinstance(names, str) else list(names)
 
 
 def require_known(kind: str, asked: Sequence[str], known: Collection[str]) -> None:

@@ -27,13 +27,12 @@ shower, so they need --isr, and even then have too few hard jets.
 """
 
 import argparse
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mtgen._cli.shared_flags import typed_path
 from mtgen._cores import usable_cores
-from mtgen._errors import ConfigError, MTGenWarning
+from mtgen._errors import ConfigError, warn
 from mtgen._simulation.recipe import BEAM_IDS, DECAYS, PROCESSES, Recipe, split_off_les_houches
 
 if TYPE_CHECKING:
@@ -165,17 +164,13 @@ def _shower(
     source = open_les_houches(path, None if spectrum is None else load_spectrum(spectrum))
     for name in _HARD_PROCESS:
         if options.pop(name, "custom") != "custom":
-            _warn(f"--{name.replace('_', '-')} is ignored: the events of {path} decide it.")
+            warn(f"--{name.replace('_', '-')} is ignored: the events of {path} decide it.")
     events = source.info.entries if args.events is None else args.events
     if events > source.info.entries:
         events = source.info.entries
-        _warn(f"{path} has only {events:,} events. Each is used once.")
+        warn(f"{path} has only {events:,} events. Each is used once.")
     recipe = Recipe(source.spectrum, les_houches=source, **options)
     _generate({args.output or Path(source.name): recipe}, events, args.workers)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, MTGenWarning, stacklevel=2)
 
 
 def _generate(recipes: dict[Path, Recipe], events: int | None, workers: int | None) -> None:

@@ -11,7 +11,6 @@ The strength mu multiplies the signal's cross-section, so a limit below 1 exclud
 import argparse
 import json
 import time
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -20,7 +19,7 @@ from typing import TYPE_CHECKING
 
 from mtgen._cli.model_flags import add_model_flags, describe, scope_of
 from mtgen._cli.shared_flags import add_format_flag, typed_path
-from mtgen._errors import MTGenWarning
+from mtgen._errors import warn
 
 if TYPE_CHECKING:
     from mtgen._results.prediction import Process
@@ -164,7 +163,7 @@ def _warn_once_of_each_kind(found: _Findings) -> None:
         also = f" The same holds for {some_of(others)}." if others else ""
         messages.append(f"{kind[first].finding}{also} {kind[first].advice}")
     for message in messages:
-        _warn(message)
+        warn(message)
 
 
 def _scan_of(signals: Sequence["Process"], limits: Sequence["Limit"]) -> "MassScan | None":
@@ -174,18 +173,18 @@ def _scan_of(signals: Sequence["Process"], limits: Sequence["Limit"]) -> "MassSc
     from mtgen._statistics.limits.search import scan_name
 
     if not (scan := mass_scan(signals, limits)):
-        _warn(
+        warn(
             "No limit against mass is drawn: each signal needs a `mass` of its own, or its own "
             "pair of `mass` and `invisible_mass`. Of several scans, name one with --signal."
         )
         return None
     if len(models := sorted({scan_name(one) for one in signals if one.scan})) > 1:
-        _warn(
+        warn(
             f"The scans {', '.join(models)} are joined as parts of one model. If they are not, "
             "name one with --signal."
         )
     if not scan.mesh and all(len(line.signals) == 1 for line in scan.lines().values()):
-        _warn(
+        warn(
             "No limit against mass is drawn: no two signals have the same `invisible_mass`, and "
             "they form no grid. To join them into one line, leave that key out."
         )
@@ -285,7 +284,3 @@ def _number(value: float, uncertainty: float | None) -> str:
 def _table(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [f"  {'  '.join(map(str.ljust, row, widths))}".rstrip() for row in rows]
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, MTGenWarning, stacklevel=2)

@@ -9,7 +9,7 @@ from typing import Literal
 
 from mtgen._errors import InputError, MTGenWarning
 from mtgen._results.prediction import Prediction, Process
-from mtgen._results.result import StoredResult, load_stored
+from mtgen._results.result import StoredResult, as_names, load_stored
 from mtgen._statistics.limits.asymptotics import Asymptotics
 from mtgen._statistics.limits.doubts import (
     Doubt,
@@ -138,7 +138,7 @@ def upper_limit(
     """
     method = Method(confidence_level, toys, seed)
     prediction = Prediction(result if isinstance(result, StoredResult) else load_stored(result))
-    process, *others = signals = signals_of(prediction, _listed(signal or ()))
+    process, *others = signals = signals_of(prediction, as_names(signal or ()))
     if others:
         names = some_of([one.name for one in signals])
         raise InputError(f"A limit is on one signal. Name one of these as `signal`: {names}.")
@@ -146,11 +146,11 @@ def upper_limit(
     edges = [] if isinstance(bins, Mapping) else list(bins)
     scope = Scope(
         histogram,
-        _listed(regions),
+        as_names(regions),
         edges,
         by_region,
-        _listed(without),
-        _listed(floating),
+        as_names(without),
+        as_names(floating),
         not blind,
     )
     model = Search(prediction, signals, scope).model(process)
@@ -206,7 +206,3 @@ def set_limit(
         warnings=list(map(str, doubts)),
     )
     return limit, doubts
-
-
-def _listed(names: str | Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)

@@ -1,7 +1,6 @@
 """From a prediction to the model of each signal: the choice of regions, bins and samples."""
 
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mtgen._config.selection import INCLUSIVE
-from mtgen._errors import InputError, MTGenWarning
+from mtgen._errors import InputError, warn
 from mtgen._results.prediction import Prediction, Process
 from mtgen._results.result import require_known
 from mtgen._results.systematics import LUMINOSITY, Floats, Yields, added
@@ -86,7 +85,7 @@ class Search:
         everything = prediction.processes(signals=[one.name for one in signals])
         self._backgrounds = [one for one in everything if one.kind == "background"]
         if not self._backgrounds:
-            _warn(
+            warn(
                 "No sample is a background, so the signal sets the bins and stands in for "
                 "missing data."
             )
@@ -146,7 +145,7 @@ class Search:
         stored = {one.name: self._read(one.samples, name) for one in processes}
         total = added(Yields(one.values, one.variances) for one in stored.values())
         if total.values.sum() <= 1e-9 * np.sqrt(total.variances.sum()):
-            _warn(f"Region {name!r} is left out, since it has no background to compare with.")
+            warn(f"Region {name!r} is left out, since it has no background to compare with.")
             return None
         starts, edges = self._bins(name, total)
         merged = {x: _merged(one, starts, f"{name}: {x}", self._notes) for x, one in stored.items()}
@@ -282,12 +281,12 @@ def _common_axis(prediction: Prediction, samples: Sequence[str], histogram: str)
     prediction.nominal(samples, histogram)
     prediction.require_one_chi(samples, histogram, strict=False)
     if unscaled := prediction.unscaled(samples):
-        _warn(
+        warn(
             f"Raw sums of weights are taken as the expected events of {some_of(unscaled)}. To "
             "scale them, run with luminosity_fb and each sample's cross_section_pb."
         )
     for message in prediction.incomplete(samples):
-        _warn(message)
+        warn(message)
     return prediction.histogram(samples[:1], histogram).axes[0]
 
 
@@ -307,14 +306,14 @@ def _separate_regions(prediction: Prediction, scope: Scope) -> list[str]:
                 "`below` leaves its bound out, where `max` keeps it."
             )
         if other or (doubtful and not scope.regions):
-            _warn(
+            warn(
                 f"Region {region!r} is left out, since it {'shares' if other else 'may share'} "
                 f"events with {other or doubtful!r}, which a fit would count twice. Choose the "
                 "regions with --region. If they only meet at a bound, write `below` for `max`."
             )
             continue
         if doubtful:
-            _warn(
+            warn(
                 f"This result does not record whether regions {doubtful!r} and {region!r} share "
                 "events. If they do, the fit counts those twice."
             )
@@ -347,7 +346,3 @@ def some_of(names: Sequence[str]) -> str:
     if len(names) <= 6:
         return ", ".join(names)
     return f"{', '.join(names[:5])} and {len(names) - 5} more"
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, MTGenWarning, stacklevel=2)
